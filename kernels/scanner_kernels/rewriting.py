@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Literal
+from jax.extend.core.primitives import add_jaxvals_p
 
 Place = tuple["_Term", int]
 """One result of a term."""
@@ -137,7 +138,7 @@ def _divide_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
     q = lax.div(a, b)
     if isinstance(db, SymbolicZero):
         return q, da * (1 / b)
-    return q, (-q * db if isinstance(da, SymbolicZero) else da - q * db) * (1 / b)
+    return q, (-q * db if isinstance(da, SymbolicZero) else add_jaxvals_p.bind(da, -q * db)) * (1 / b)
 
 
 def _huge(x: Array) -> float:

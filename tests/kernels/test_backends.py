@@ -16,6 +16,7 @@ from scanner.models.tracing import trace
 from scanner_kernels.backends import choice, code_cache, nvidia
 from scanner_kernels.backends.choice import CheckedPath, Path
 from scanner_kernels.backends.processor import ProcessorProgram
+from scanner_kernels.compiler.assembly import Batch
 from scanner_kernels.regimes import Regime
 
 [CPU, *_] = jax.devices("cpu")
@@ -53,7 +54,7 @@ def emulated(**options):
 def test_narrower_code_and_a_gpus_thread_give_the_same_bits(name):
     expected = verdicts(name)
     assert {Regime.PERIODIC, Regime.CHAOTIC, Regime.QUASIPERIODIC} <= set(expected.regime)
-    others = (partial(ProcessorProgram, lanes=2, target=target) for target in narrower_targets()[:1])
+    others = (partial(ProcessorProgram, batch=Batch(2), target=target) for target in narrower_targets()[:1])
     for path in emulated(), *(Path("narrow", program) for program in others):
         assert bits(verdicts(name, path)) == bits(expected)
 

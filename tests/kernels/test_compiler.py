@@ -11,6 +11,7 @@ from jax import lax
 from on_cells import on_cells, reference
 from scanner_kernels import noise
 from scanner_kernels.backends.processor import ProcessorProgram
+from scanner_kernels.compiler.assembly import Batch
 from scanner_kernels.compiler.graph import Unsupported
 
 CELLS = 37
@@ -99,15 +100,16 @@ def derivatives(x, n):
         derivatives,
     ],
 )
-def test_a_function_gives_what_xla_gives_and_the_same_bits_at_any_width(function):
+def test_a_function_gives_what_xla_gives_and_the_same_bits_in_any_batch(function):
     expected = jax.tree.leaves(on_cells(function, VECTORS, COUNTS, program=reference))
-    one, many = (
-        jax.tree.leaves(on_cells(function, VECTORS, COUNTS, program=partial(ProcessorProgram, lanes=lanes)))
-        for lanes in (1, 8)
+    batches = Batch(), Batch(8), Batch(4, 3, lead=12, parks=True), Batch(1, 2, lead=0)
+    one, *others = (
+        jax.tree.leaves(on_cells(function, VECTORS, COUNTS, program=partial(ProcessorProgram, batch=batch)))
+        for batch in batches
     )
-    for alone, together, truth in zip(one, many, expected, strict=True):
+    for truth, alone, *together in zip(expected, one, *others, strict=True):
         np.testing.assert_allclose(alone, truth, rtol=1e-12, atol=1e-13)
-        assert alone.tobytes() == together.tobytes()
+        assert {each.tobytes() for each in together} == {alone.tobytes()}
 
 
 def test_an_operation_that_it_lacks_is_named():

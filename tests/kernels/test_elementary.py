@@ -14,6 +14,7 @@ from fitted import FITS, fit
 from on_cells import narrower_targets, on_cells, reference
 from scanner.expressions.operations import FUNCTIONS
 from scanner_kernels.backends.processor import ProcessorProgram
+from scanner_kernels.compiler.assembly import Batch
 from scanner_kernels.compiler.polynomials import POLYNOMIALS
 
 PRECISIONS = pytest.mark.parametrize("dtype", ["float64", "float32"])
@@ -165,7 +166,7 @@ def test_edge_values_of_powers_and_angles(dtype):
 def test_no_bit_depends_on_the_lanes_or_the_instruction_set(dtype):
     points = {name: np.append(x, edges(dtype)) for name, x in points_in(dtype).items()}
     expected = applied(points, dtype=dtype)
-    for options in {"lanes": 1}, *({"target": target} for target in narrower_targets()):
+    for options in {"batch": Batch()}, *({"target": target} for target in narrower_targets()):
         for name, found in applied(points, dtype=dtype, program=partial(ProcessorProgram, **options)).items():
             assert found.tobytes() == expected[name].tobytes(), (name, options)
 

@@ -15,6 +15,7 @@ from scanner_kernels.backends import code_cache
 from scanner_kernels.backends.translation import template, translated, with_routines
 from scanner_kernels.backends.words import Watch, Words, Work
 from scanner_kernels.compiler import targets
+from scanner_kernels.compiler.assembly import Batch
 from scanner_kernels.kernel import LONGEST_RUN, Kernel
 
 MOST_VARIABLES = 16
@@ -33,7 +34,7 @@ _ARGUMENTS = ", ".join(f"ptr %{name}" for name in ("inputs", "controls", "a", "b
 
 def thread_lines(kernel: Kernel) -> list[str]:
     """The function `thread`, with everything that it calls but `lowest_in_warp`. It suits any target."""
-    words, stages = Words(kernel), [translated(kernel, k, lanes=1) for k in range(len(kernel.stages))]
+    words, stages = Words(kernel), [translated(kernel, k, Batch()) for k in range(len(kernel.stages))]
 
     def listed(name: str, numbers: Iterable[int]) -> str:
         entries = [f"i64 {number}" for number in numbers]
@@ -64,7 +65,7 @@ def thread_lines(kernel: Kernel) -> list[str]:
         cases=" ".join(f"i64 {k}, label %stage.{k}" for k in range(len(stages))),
         stages="\n".join(calls),
     )
-    return [*lists, *with_routines(stages, lanes=1), template("copying.ll").template, thread]
+    return [*lists, *with_routines(stages, width=1), template("copying.ll").template, thread]
 
 
 def _entry_lines() -> list[str]:

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scanner_kernels.backends import code_cache
-from scanner_kernels.backends.translation import operations, template, translated, with_routines
+from scanner_kernels.backends.batches import batch_for
+from scanner_kernels.backends.translation import template, translated, with_routines
 from scanner_kernels.backends.words import Watch, Words, Work
-from scanner_kernels.compiler import primitives, targets
-from scanner_kernels.compiler.assembly import ALIGNMENT
+from scanner_kernels.compiler import targets
+from scanner_kernels.compiler.assembly import ALIGNMENT, Batch
 from scanner_kernels.compiler.targets import Loaded, Target
 from scanner_kernels.kernel import Kernel
 
@@ -97,42 +98,30 @@ class _Code(NamedTuple):
 
 
 class ProcessorProgram:
-    """`lanes` and `target` are for tests: no bit of the results depends on them."""
+    """`batch` and `target` are for tests: no bit of the results depends on them."""
 
-    def __init__(self, kernel: Kernel, lanes: int | None = None, target: Target | None = None) -> None:
+    def __init__(self, kernel: Kernel, batch: Batch | None = None, target: Target | None = None) -> None:
         self._kernel, self._words, self._target = kernel, Words(kernel), target or targets.this_processor()
-        self._native = self._target.vector_bytes // np.dtype(kernel.system.dtype).itemsize
-        self._lanes = [lanes or self._native * self._vectors(stage.carried) for stage in kernel.stages]
-        self._narrow = None if lanes else ProcessorProgram(kernel, self._native, target)
+        self._batches = [batch or batch_for(kernel.system, s.carried, self._target) for s in kernel.stages]
+        self._lanes, self._native = [each.lanes for each in self._batches], self._batches[0].width
+        self._narrow = None if batch else ProcessorProgram(kernel, Batch(self._native), target)
         self._codes: dict[int, _Code] = {}
         self._compiling = threading.Lock()
         self._steps_per_call = FIRST_CALL_STEPS
 
-    def _vectors(self, carried: int) -> int:
-        """Several vectors at once hide the latency of a short step. A long one has enough to do meanwhile."""
-        n, counts = self._kernel.system.dimension, operations(self._kernel.system)
-        if n > 8 or counts.total() > 400:
-            return 1
-        if not carried or n > 4:
-            return 2
-        if not counts.keys().isdisjoint(primitives.FUNCTIONS):
-            return 8 if n <= 2 and counts.total() <= 40 and self._target.vector_bytes < 64 else 4
-        # With no slow operation to wait for, spilling the state costs more than it hides.
-        return 4 if "div" in counts or "sqrt" in counts or 4 * carried * n <= self._target.registers else 2
-
     def prepare(self, stage: int, watch: Watch) -> None:
         """Compile a stage, unless another thread has."""
-        kernel, lanes, target = self._kernel, self._lanes[stage], self._target
+        kernel, batch, target = self._kernel, self._batches[stage], self._target
 
         def compiled() -> tuple[dict[str, Any], bytes]:
             with watch.compiling():
-                assembly = translated(kernel, stage, lanes)
-                code = targets.object_code(target.module(with_routines([assembly], lanes)), target)
+                assembly = translated(kernel, stage, batch)
+                code = targets.object_code(target.module(with_routines([assembly], batch.width)), target)
             return {"reads": assembly.reads, "writes": assembly.writes, "room": assembly.room}, code
 
         with self._compiling:
             if stage not in self._codes:
-                facts, code = code_cache.kept((kernel.name, kernel.system, stage, lanes, target), compiled)
+                facts, code = code_cache.kept((kernel.name, kernel.system, stage, batch, target), compiled)
                 words = np.array(facts["reads"] + facts["writes"], np.int64)
                 self._codes[stage] = _Code(
                     Loaded(code, f"stage{stage}"), words, len(facts["reads"]), facts["room"]

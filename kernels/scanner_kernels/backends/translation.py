@@ -14,7 +14,7 @@ from jax.extend.core import jaxprs_in_params
 
 from scanner_kernels.backends.words import GROUP, KEY, Words, stage_function
 from scanner_kernels.compiler import buffers, primitives
-from scanner_kernels.compiler.assembly import Assembly, assemble, assemble_routine
+from scanner_kernels.compiler.assembly import Assembly, Batch, assemble, assemble_routine
 from scanner_kernels.compiler.graph import FORMATS, Graph, Node, select
 from scanner_kernels.compiler.lowering import Lowering
 from scanner_kernels.kernel import Kernel
@@ -48,7 +48,7 @@ def operations(system: System) -> Counter[str]:
     return found
 
 
-def translated(kernel: Kernel, stage: int, lanes: int) -> Assembly:
+def translated(kernel: Kernel, stage: int, batch: Batch) -> Assembly:
     """The function `stage<number>`. It reads and writes only the words that it has to."""
     system, graph, found = kernel.system, Graph(), set(Words(kernel).found.tolist())
     with jax.enable_x64(system.dtype == "float64"):
@@ -67,16 +67,16 @@ def translated(kernel: Kernel, stage: int, lanes: int) -> Assembly:
                 if word in found and new.type in FORMATS:  # processors differ in the NaN that they make
                     value = select(value.equals(value), value, math.nan)
                 graph.statement("write", "double", value, detail=word)
-    return assemble(graph, f"stage{stage}", lanes)
+    return assemble(graph, f"stage{stage}", batch)
 
 
-def with_routines(stages: Iterable[Assembly], lanes: int) -> list[str]:
+def with_routines(stages: Iterable[Assembly], width: int) -> list[str]:
     """The lines of a module: the stages, the elementary functions that they call, and the declarations."""
     parts = list(stages)
     for name, type in sorted({call for part in parts for call in part.calls}):
         graph = Graph()
         arguments = [graph.make("argument", type, detail=k) for k in range(primitives.operand_count(name))]
-        parts.append(assemble_routine(graph, name, lanes, arguments, primitives.FUNCTIONS[name](*arguments)))
+        parts.append(assemble_routine(graph, name, width, arguments, primitives.FUNCTIONS[name](*arguments)))
     return [*sorted({line for part in parts for line in part.declarations}), *(part.text for part in parts)]
 
 

@@ -1,8 +1,8 @@
-"""Printing a graph as an LLVM function that computes `lanes` cells at once.
+"""Printing a graph as an LLVM function that computes several cells at once.
 
-A value that differs between cells is a vector, and any other stays a scalar. When cells leave a loop at
-different times, the results of each are put aside as it leaves, and its lane then computes values that nobody
-reads. So a loop's body has no masks, except where it writes to memory.
+A value that differs between cells is a few vectors, its parts, and any other stays a scalar. When cells leave
+a loop at different times, the results of each are put aside as it leaves, and its lane then computes values
+that nobody reads. So a loop's body has no masks, except where it writes to memory.
 
 The function takes a table, the controls, and room for buffers. The table has a row of lanes for each word
 that the function reads, and then one for each that it writes.
@@ -10,17 +10,39 @@ that the function reads, and then one for each that it writes.
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
+from scanner_kernels.compiler import flow, timing
 from scanner_kernels.compiler.graph import FORMATS, Buffer, Graph, Loop, Node, Unsupported, bits_of
 
 _CASTS = {"sext", "zext", "trunc", "sitofp", "uitofp", "fptosi", "fptoui", "fpext", "fptrunc", "bitcast"}
-_DIFFERENT = {"read", "load", "argument", "call"}
-"""Operations that always give a value for each lane."""
+_MEMORY = {"load", "store"}
 
 ALIGNMENT = 64
 """Of each buffer, in bytes: a cache line."""
+
+Part = int | None
+"""Which of a value's vectors is meant, or None for its scalar."""
+Mask = Sequence[str] | None
+"""For each part, the lanes whose cells are in a loop, unless all are."""
+
+
+class Batch(NamedTuple):
+    """The cells that are computed at once: `parts` vectors of `width` lanes."""
+
+    width: int = 1
+    parts: int = 1
+    lead: int | None = None
+    """If given, innermost loops are put in order of time, with each part so many cycles before the next."""
+    parks: bool = False
+    """Whether those loops read what is constant from memory. LLVM would rather keep that in registers, and
+    spill the state, which then takes twice as long over a short step."""
+
+    @property
+    def lanes(self) -> int:
+        return self.width * self.parts
 
 
 class Assembly(NamedTuple):
@@ -35,66 +57,36 @@ class Assembly(NamedTuple):
     """The name and type of each elementary function that it calls."""
 
 
-def assemble(graph: Graph, name: str, lanes: int) -> Assembly:
+def assemble(graph: Graph, name: str, batch: Batch) -> Assembly:
     """The function that performs the graph's writes."""
-    printer = _Printer(graph, lanes)
+    printer = _Printer(graph, batch)
     arguments = "ptr noalias %table, ptr noalias %controls, ptr noalias %room"
     return printer.finished(f"void @{name}({arguments})", "void")
 
 
-def assemble_routine(graph: Graph, name: str, lanes: int, arguments: list[Node], result: Node) -> Assembly:
+def assemble_routine(graph: Graph, name: str, width: int, arguments: list[Node], result: Node) -> Assembly:
     """The function that a "call" node stands for."""
-    printer = _Printer(graph, lanes, result)
+    printer = _Printer(graph, Batch(width), result)
     kind = printer.wide(result.type)
-    listed = ", ".join(printer.typed(argument, True) for argument in arguments)
-    header = f"internal {kind} @{name}.{result.type}.{lanes}({listed}) noinline"
-    return printer.finished(header, printer.typed(result, True))
-
-
-def _walk(loop: Loop) -> Iterator[Node]:
-    for item in loop.body:
-        if isinstance(item, Loop):
-            yield from (*item.carried, *_walk(item), *item.results)
-        else:
-            yield item
-
-
-def _needed(nodes: list[Node], results: tuple[Node, ...]) -> set[Node | Loop]:
-    live: set[Node | Loop] = set()
-    waiting: list[Node | Loop] = [*results, *(node for node in nodes if node.op in ("store", "write"))]
-    while waiting:
-        if (item := waiting.pop()) in live:
-            continue
-        live.add(item)
-        if isinstance(item, Loop):
-            waiting += [*item.conditions, *([item.parent] if item.parent else [])]
-        else:
-            waiting += [*item.args, item.detail if item.op == "result" else item.scope]
-    return live
-
-
-def _varying(nodes: list[Node]) -> set[Node]:
-    varying: set[Node] = set()
-    count = -1
-    while count < len(varying):
-        count = len(varying)
-        for node in nodes:
-            sources = (*node.args, *node.detail.conditions) if node.op == "result" else node.args
-            if node.op in _DIFFERENT or not varying.isdisjoint(sources):
-                varying.add(node)
-    return varying
+    listed = ", ".join(printer.typed(argument, 0) for argument in arguments)
+    header = f"internal {kind} @{name}.{result.type}.{width}({listed}) noinline"
+    return printer.finished(header, printer.typed(result, 0))
 
 
 class _Printer:
-    def __init__(self, graph: Graph, lanes: int, *results: Node) -> None:
-        nodes = list(_walk(graph.root))
-        self._live = _needed(nodes, results)
+    def __init__(self, graph: Graph, batch: Batch, *results: Node) -> None:
+        nodes = list(flow.walk(graph.root))
+        self._live = flow.needed(nodes, results)
         nodes = [node for node in nodes if node in self._live]
-        self._lanes, self._varying = lanes, _varying(nodes) if lanes > 1 else set()
+        self._batch, self._width, self._parts = batch, batch.width, range(batch.parts)
+        self._varying = flow.varying(nodes) if batch.lanes > 1 else set()
         self._names = {node: f"%v{number}" for number, node in enumerate(nodes)}
         self._lines, self._block, self._labels = ["entry:", ""], "entry", 0
         self._homes: dict[Node, int] = {}
-        """For each scalar that has no vector form yet, the line after which that can be made."""
+        """The line after which each value is known."""
+        self._splats: set[Node] = set()
+        self._slots: set[str] = set()
+        self._parking: Loop | None = None
         self._offsets: dict[Buffer, int] = {}
         self._room = 0
         self._declarations: set[str] = set()
@@ -109,25 +101,47 @@ class _Printer:
         reads, writes = ([node.detail for node in nodes] for nodes in (self._reads, self._writes))
         return Assembly(text, self._declarations, self._room, reads, writes, self._calls)
 
-    def wide(self, type: str, vector: bool = True) -> str:
-        return f"<{self._lanes} x {type}>" if vector and self._lanes > 1 else type
+    def wide(self, type: str, part: Part = 0) -> str:
+        return type if part is None or self._width == 1 else f"<{self._width} x {type}>"
 
-    def typed(self, node: Node, vector: bool) -> str:
-        return f"{self.wide(node.type, vector)} {self._value(node, vector)}"
+    def typed(self, node: Node, part: Part) -> str:
+        return f"{self.wide(node.type, part)} {self._value(node, part)}"
 
-    def _value(self, node: Node, vector: bool) -> str:
-        vector &= self._lanes > 1
+    def _parts_of(self, node: Node) -> Sequence[Part]:
+        return self._parts if node in self._varying or node.op in ("store", "write") else [None]
+
+    def _name(self, node: Node, part: Part) -> str:
+        return f"{self._names[node]}.{part}" if node in self._varying else self._names[node]
+
+    def _value(self, node: Node, part: Part) -> str:
         while node.op == "rounded":
             node = node.args[0]
+        if self._parking and part is not None and node.scope is not self._parking and node.type in FORMATS:
+            return self._emit(f"load volatile {self.wide(node.type)}, ptr {self._slot(node, part)}")
+        return self._register(node, part)
+
+    def _register(self, node: Node, part: Part) -> str:
+        vector = part is not None and self._width > 1
         if node.op == "constant":
             text = f"0x{struct.pack('>d', node.detail).hex()}" if node.type in FORMATS else str(node.detail)
             return f"splat ({node.type} {text})" if vector else text
-        name = self._names[node]
+        name = self._name(node, part)
         if not vector or node in self._varying:
             return name
-        if node in self._homes:
-            self._lines[self._homes.pop(node)] += self._splat(f"{name}.all", node.type, name)
+        if node not in self._splats:
+            self._splats.add(node)
+            self._lines[self._homes[node]] += self._splat(f"{name}.all", node.type, name)
         return f"{name}.all"
+
+    def _slot(self, node: Node, part: int) -> str:
+        """A place on the stack, to which the value is stored as soon as it is known."""
+        kind, value = self.wide(node.type), self._register(node, part)
+        slot = f'%"{kind} {value}"'
+        if slot not in self._slots:
+            self._slots.add(slot)
+            self._lines[1] += f"\n{slot} = alloca {kind}"
+            self._lines[self._homes.get(node, 1)] += f"\nstore {kind} {value}, ptr {slot}"
+        return slot
 
     def _splat(self, name: str, type: str, scalar: str) -> str:
         kind = self.wide(type)
@@ -144,60 +158,73 @@ class _Printer:
         self._lines.append(f"{label}:")
         self._block = label
 
-    def _body(self, loop: Loop, mask: str | None) -> None:
-        """`mask` names the lanes whose cells are in the loop, unless all are."""
-        for item in loop.body:
-            if item not in self._live:
-                continue
+    def _body(self, loop: Loop, mask: Mask) -> None:
+        items = [item for item in loop.body if item in self._live]
+        nodes = [item for item in items if isinstance(item, Node) and item.op not in _MEMORY]
+        if self._batch.lead is not None and loop.parent and len(nodes) == len(items):
+            self._innermost(loop, nodes, self._batch.lead)
+            return
+        for item in items:
             if isinstance(item, Loop):
                 self._loop(item, mask)
-            elif item.op in ("store", "write"):
-                self._store(item, mask)
-            elif item.op not in ("rounded", "argument"):
-                self._lines.append(f"{self._names[item]} = {self._operation(item)}")
-                self._homes[item] = len(self._lines) - 1
+            else:
+                for part in self._parts_of(item):
+                    self._print(item, part, mask)
 
-    def _operation(self, node: Node) -> str:
-        op, args, vector = node.op, node.args, node in self._varying
-        kind = self.wide(node.type, vector)
+    def _innermost(self, loop: Loop, nodes: list[Node], lead: int) -> None:
+        times = timing.start_times(nodes)
+        steps = [(node, part) for node in nodes for part in self._parts_of(node)]
+        self._parking = loop if self._batch.parks else None
+        for node, part in sorted(steps, key=lambda step: times[step[0]] + (step[1] or 0) * lead):
+            self._print(node, part, None)
+        self._parking = None
+
+    def _print(self, node: Node, part: Part, mask: Mask) -> None:
+        if node.op in ("store", "write"):
+            self._store(node, part or 0, mask)
+        elif node.op not in ("rounded", "argument"):
+            self._lines.append(f"{self._name(node, part)} = {self._operation(node, part)}")
+            self._homes[node] = len(self._lines) - 1
+
+    def _operation(self, node: Node, part: Part) -> str:
+        op, args, kind = node.op, node.args, self.wide(node.type, part)
         if op in ("read", "shared", "load", "control"):
-            return f"load {kind}, ptr {self._address(node)}, align {bits_of(node.type) // 8}"
+            return f"load {kind}, ptr {self._address(node, part or 0)}, align {bits_of(node.type) // 8}"
         if op == "select":
-            choices = ", ".join(self.typed(arg, vector) for arg in args[1:])
-            return f"select {self.typed(args[0], vector)}, {choices}"
+            return f"select {', '.join(self.typed(arg, part) for arg in args)}"
         if op in _CASTS:
-            return f"{op} {self.typed(args[0], vector)} to {kind}"
+            return f"{op} {self.typed(args[0], part)} to {kind}"
         if op == "call" or op.startswith("llvm."):
-            name = f"{node.detail}.{node.type}.{self._lanes}"
+            name = f"{node.detail}.{node.type}.{self._width}"
             if op != "call":
                 scalar = f"f{bits_of(node.type)}" if node.type in FORMATS else node.type
-                name = f"{op}.v{self._lanes}{scalar}" if vector else f"{op}.{scalar}"
+                name = f"{op}.{scalar}" if kind == node.type else f"{op}.v{self._width}{scalar}"
                 self._declarations.add(f"declare {kind} @{name}({', '.join([kind] * len(args))})")
-            return f"call {kind} @{name}({', '.join(self.typed(arg, vector) for arg in args)})"
-        return ", ".join([f"{op} {self.typed(args[0], vector)}", *(self._value(a, vector) for a in args[1:])])
+            return f"call {kind} @{name}({', '.join(self.typed(arg, part) for arg in args)})"
+        return ", ".join([f"{op} {self.typed(args[0], part)}", *(self._value(a, part) for a in args[1:])])
 
-    def _address(self, node: Node) -> str:
+    def _address(self, node: Node, part: int) -> str:
+        lanes, skipped = self._batch.lanes, part * self._width
         if node.op == "control":
             return self._emit(f"getelementptr double, ptr %controls, i64 {node.detail}")
         if node in self._rows:
-            return self._emit(f"getelementptr double, ptr %table, i64 {self._rows[node] * self._lanes}")
+            return self._emit(f"getelementptr double, ptr %table, i64 {self._rows[node] * lanes + skipped}")
         if node.args[0] in self._varying:
             raise Unsupported("an index into a large array that differs from cell to cell")
-        index = self.typed(node.args[0], False)
-        buffer = node.detail
+        index, buffer = self.typed(node.args[0], None), node.detail
+        size = bits_of(buffer.type) // 8
         if buffer not in self._offsets:
             self._offsets[buffer] = self._room
-            size = math.prod(buffer.shape) * self._lanes * bits_of(buffer.type) // 8
-            self._room += ALIGNMENT * math.ceil(size / ALIGNMENT)
-        start = self._emit(f"getelementptr i8, ptr %room, i64 {self._offsets[buffer]}")
-        return self._emit(f"getelementptr {self.wide(buffer.type)}, ptr {start}, {index}")
+            self._room += ALIGNMENT * math.ceil(math.prod(buffer.shape) * lanes * size / ALIGNMENT)
+        start = self._emit(f"getelementptr i8, ptr %room, i64 {self._offsets[buffer] + skipped * size}")
+        return self._emit(f"getelementptr [{lanes} x {buffer.type}], ptr {start}, {index}")
 
-    def _store(self, node: Node, mask: str | None) -> None:
-        kind, value = self.wide(node.type), self._value(node.args[-1], True)
-        place = f"ptr {self._address(node)}, align {bits_of(node.type) // 8}"
+    def _store(self, node: Node, part: int, mask: Mask) -> None:
+        kind, value = self.wide(node.type), self._value(node.args[-1], part)
+        place = f"ptr {self._address(node, part)}, align {bits_of(node.type) // 8}"
         if mask:
             old = self._emit(f"load {kind}, {place}")
-            value = self._emit(f"select {self.wide('i1')} {mask}, {kind} {value}, {kind} {old}")
+            value = self._emit(f"select {self.wide('i1')} {mask[part]}, {kind} {value}, {kind} {old}")
         self._lines.append(f"store {kind} {value}, {place}")
 
     def _phis(self, nodes: list[Node]) -> int:
@@ -206,20 +233,30 @@ class _Printer:
         self._homes |= dict.fromkeys(nodes, len(self._lines) - 1)
         return len(self._lines) - 2
 
-    def _phi(self, line: int, name: str, node: Node, *sources: tuple[str, str]) -> None:
+    def _phi(self, line: int, name: str, kind: str, *sources: tuple[str, str]) -> None:
         listed = ", ".join(f"[{value}, %{label}]" for value, label in sources)
-        self._lines[line] += f"{name} = phi {self.wide(node.type, node in self._varying)} {listed}\n"
+        self._lines[line] += f"{name} = phi {kind} {listed}\n"
 
-    def _ends(self, node: Node) -> list[str]:
-        """The first and the next value of what a loop carries."""
-        return [self._value(arg, node in self._varying) for arg in node.args]
+    def _ends(self, nodes: list[Node]) -> list[tuple[Part, str, str, str, str]]:
+        """For each part of what a loop carries: its name, its type, and its first and next values."""
+        ends = []
+        for node in nodes:
+            for part in self._parts_of(node):
+                first, following = (self._value(arg, part) for arg in node.args)
+                ends.append((part, self._name(node, part), self.wide(node.type, part), first, following))
+        return ends
 
-    def _any(self, mask: str) -> str:
-        integer = f"i{self._lanes}"
-        bits = self._emit(f"bitcast {self.wide('i1')} {mask} to {integer}")
+    def _both(self, mask: Mask, flags: list[str]) -> list[str]:
+        pairs = zip(mask or (), flags, strict=False)
+        return [self._emit(f"and {self.wide('i1')} {a}, {b}") for a, b in pairs] or flags
+
+    def _any(self, mask: Sequence[str]) -> str:
+        flags, integer = self.wide("i1"), f"i{self._width}"
+        either = reduce(lambda a, b: self._emit(f"or {flags} {a}, {b}"), mask)
+        bits = self._emit(f"bitcast {flags} {either} to {integer}")
         return self._emit(f"icmp ne {integer} {bits}, 0")
 
-    def _loop(self, loop: Loop, mask: str | None) -> None:
+    def _loop(self, loop: Loop, mask: Mask) -> None:
         self._labels += 1
         carried, results = ([n for n in nodes if n in self._live] for nodes in (loop.carried, loop.results))
         if not self._varying.isdisjoint(loop.conditions):
@@ -227,24 +264,23 @@ class _Printer:
             return
         before, top, done = self._block, f"top{self._labels}", f"done{self._labels}"
         enter, again = loop.conditions
-        self._lines.append(f"br {self.typed(enter, False)}, label %{top}, label %{done}")
+        self._lines.append(f"br {self.typed(enter, None)}, label %{top}, label %{done}")
         self._begin(top)
         first_line = self._phis(carried)
         self._body(loop, mask)
-        self._lines.append(f"br {self.typed(again, False)}, label %{top}, label %{done}")
-        labels = before, self._block
+        self._lines.append(f"br {self.typed(again, None)}, label %{top}, label %{done}")
+        bottom = self._block
         self._begin(done)
         for line, nodes in (first_line, carried), (self._phis(results), results):
-            for node in nodes:
-                self._phi(line, self._names[node], node, *zip(self._ends(node), labels, strict=True))
+            for _, name, kind, first, following in self._ends(nodes):
+                self._phi(line, name, kind, (first, before), (following, bottom))
 
-    def _ragged_loop(self, loop: Loop, mask: str | None, carried: list[Node], results: list[Node]) -> None:
+    def _ragged_loop(self, loop: Loop, mask: Mask, carried: list[Node], results: list[Node]) -> None:
         """An inner loop runs until some cell is to leave. An outer one puts that cell's results aside."""
         outer, top, leave, done = (f"{part}{self._labels}" for part in ("outer", "top", "leave", "done"))
-        before, active, flags = self._block, f"%active{self._labels}", self.wide("i1")
-        enter, again = loop.conditions
-        entering = self._value(enter, True)
-        entering = self._emit(f"and {flags} {mask}, {entering}") if mask else entering
+        before, flags, (enter, again) = self._block, self.wide("i1"), loop.conditions
+        active = [f"%active{self._labels}.{part}" for part in self._parts]
+        entering = self._both(mask, [self._value(enter, part) for part in self._parts])
         self._lines.append(f"br i1 {self._any(entering)}, label %{outer}, label %{done}")
         self._begin(outer)
         outer_line = self._phis([])
@@ -254,48 +290,50 @@ class _Printer:
         top_line = self._phis(carried)
         self._body(loop, active)
         if soonest:
-            counter = again.args[0]
-            all_stay = self._emit(f"icmp slt {self.typed(counter, False)}, {soonest}")
+            all_stay = self._emit(f"icmp slt {self.typed(again.args[0], None)}, {soonest}")
         else:
-            ending = self._emit(f"xor {self.typed(again, True)}, splat (i1 true)")
-            some_leave = self._any(self._emit(f"and {flags} {active}, {ending}"))
-            all_stay = self._emit(f"xor i1 {some_leave}, true")
+            true = self._value(again.like(True), 0)
+            ending = [self._emit(f"xor {self.typed(again, part)}, {true}") for part in self._parts]
+            all_stay = self._emit(f"xor i1 {self._any(self._both(active, ending))}, true")
         self._lines.append(f"br i1 {all_stay}, label %{top}, label %{leave}, !prof !0")
         bottom = self._block
         self._begin(leave)
-        going_on = self._value(again, True) if not soonest else self._counted_again(again)
-        staying = self._emit(f"and {flags} {active}, {going_on}")
-        self._lines[outer_line] += f"{active} = phi {flags} [{entering}, %{before}], [{staying}, %{leave}]\n"
-        for node in carried:
-            name, (first, following) = self._names[node], self._ends(node)
-            self._phi(outer_line, f"{name}.outer", node, (first, before), (following, leave))
-            self._phi(top_line, name, node, (f"{name}.outer", outer), (following, bottom))
+        going_on = self._counted_again(again) if soonest else [self._value(again, p) for p in self._parts]
+        staying = self._both(active, going_on)
+        for name, first, following in zip(active, entering, staying, strict=True):
+            self._phi(outer_line, name, flags, (first, before), (following, leave))
+        for _, name, kind, first, following in self._ends(carried):
+            self._phi(outer_line, f"{name}.outer", kind, (first, before), (following, leave))
+            self._phi(top_line, name, kind, (f"{name}.outer", outer), (following, bottom))
         aside = []
-        for node in results:
-            name, kind, (first, following) = self._names[node], self.wide(node.type), self._ends(node)
-            kept = self._emit(f"select {flags} {active}, {kind} {following}, {kind} {name}.aside")
-            aside.append(((first, before), (kept, leave)))
-            self._phi(outer_line, f"{name}.aside", node, *aside[-1])
+        for part, name, kind, first, following in self._ends(results):
+            kept = self._emit(f"select {flags} {active[part or 0]}, {kind} {following}, {kind} {name}.aside")
+            self._phi(outer_line, f"{name}.aside", kind, (first, before), (kept, leave))
+            aside.append((name, kind, first, kept))
         self._lines.append(f"br i1 {self._any(staying)}, label %{outer}, label %{done}")
         self._begin(done)
         done_line = self._phis(results)
-        for node, sources in zip(results, aside, strict=True):
-            self._phi(done_line, self._names[node], node, *sources)
+        for name, kind, first, kept in aside:
+            self._phi(done_line, name, kind, (first, before), (kept, leave))
 
-    def _soonest_end(self, loop: Loop, active: str) -> str | None:
+    def _soonest_end(self, loop: Loop, active: Sequence[str]) -> str | None:
         """If the loop counts up to a limit for each cell, the least of those. One scalar test then serves."""
         again = loop.conditions[1]
         if again.op != "icmp slt" or again.args[0] in self._varying or again.args[1].scope is loop:
             return None
         limit = again.args[1]
-        kind, never = self.wide(limit.type), f"splat ({limit.type} {2 ** (bits_of(limit.type) - 1) - 1})"
-        limits = self._emit(f"select {self.wide('i1')} {active}, {self.typed(limit, True)}, {kind} {never}")
-        least = f"{limit.type} @llvm.vector.reduce.smin.v{self._lanes}{limit.type}"
-        self._declarations.add(f"declare {least}({kind})")
-        return self._emit(f"call {least}({kind} {limits})")
+        kind, flags = self.wide(limit.type), self.wide("i1")
+        least = self._value(limit.like(2 ** (bits_of(limit.type) - 1) - 1), 0)
+        for part in self._parts:
+            lower = self._emit(f"icmp slt {self.typed(limit, part)}, {least}")
+            counts = self._emit(f"and {flags} {active[part]}, {lower}")
+            least = self._emit(f"select {flags} {counts}, {self.typed(limit, part)}, {kind} {least}")
+        lowest = f"{limit.type} @llvm.vector.reduce.smin.v{self._width}{limit.type}"
+        self._declarations.add(f"declare {lowest}({kind})")
+        return self._emit(f"call {lowest}({kind} {least})")
 
-    def _counted_again(self, again: Node) -> str:
+    def _counted_again(self, again: Node) -> list[str]:
         counter, limit = again.args
-        name = f"%counter{len(self._lines)}"
-        self._lines.append(self._splat(name, counter.type, self._value(counter, False)))
-        return self._emit(f"icmp slt {self.wide(counter.type)} {name}, {self._value(limit, True)}")
+        name, kind = f"%counter{len(self._lines)}", self.wide(counter.type)
+        self._lines.append(self._splat(name, counter.type, self._value(counter, None)))
+        return [self._emit(f"icmp slt {kind} {name}, {self._value(limit, part)}") for part in self._parts]

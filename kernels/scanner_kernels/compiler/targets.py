@@ -28,6 +28,9 @@ class Target:
         has = set(self.features.split(","))
         return 64 if "+avx512f" in has else 32 if "+avx" in has else 16
 
+    def lanes(self, itemsize: int) -> int:
+        return self.vector_bytes // itemsize
+
     @property
     def registers(self) -> int:
         return 16 if self.triple.startswith("x86") and self.vector_bytes < 64 else 32

@@ -96,15 +96,13 @@ def measure(
         def one_stride(k: Array, carry: tuple[_Stretch, _Logs]) -> tuple[_Stretch, _Logs]:
             first, logs = begin + k * stride, carry[1]
             now = repeat(lax.min(first + stride, begin + budget.length), step, carry[0], first)
-            sizes = now.frame.sizes(units)
-            doublings, shrink = split_binary(sizes)
-            product = logs.product * (sizes * shrink)
-            carried, back = split_binary(product)
+            product = logs.product * now.frame.sizes(units)
+            doublings, shrink = split_binary(product)
             doublings += logs.doublings
             highest = jnp.where(populations, now.highest, larger(now.highest, abs(now.orbit.state)))
             return (
                 _Stretch(now.orbit, now.frame.scaled(shrink), highest),
-                _Logs(doublings, logs.summed + (doublings + carried), product * back),
+                _Logs(doublings, logs.summed + doublings, product * shrink),
             )
 
         zeros = np.zeros(growth.slopes.shape, real)

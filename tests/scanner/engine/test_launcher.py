@@ -13,9 +13,9 @@ def compiled(monkeypatch):
     """The stages that are translated during the test, and the programs that XLA compiles."""
     names, translate = [], processor.translated
 
-    def translated(kernel, stage, lanes):
+    def translated(kernel, stage, batch):
         names.append(Next(stage).name)
-        return translate(kernel, stage, lanes)
+        return translate(kernel, stage, batch)
 
     def note(event, _seconds, **details):
         if event.endswith("backend_compile_duration"):

@@ -78,8 +78,8 @@ def test_workers_need_no_copy_of_the_model_and_compile_it_once(client, small_til
 
         compiled, translate = [], processor.translated
         dask_worker.compiled = compiled
-        processor.translated = lambda kernel, stage, lanes: (
-            compiled.append(stage) or translate(kernel, stage, lanes)
+        processor.translated = lambda kernel, stage, batch: (
+            compiled.append(stage) or translate(kernel, stage, batch)
         )
 
     (tmp_path / "private_terms.py").write_text("def hump(x):\n    return x * (1.0001 - x)\n")
