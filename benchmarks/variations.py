@@ -30,7 +30,7 @@ def report_threads(setup: Setup) -> None:
             jobs = [
                 partial(setup.scan, plane, None, points, device="cpu", threads=threads) for threads in (1, 2)
             ]
-            one, two = side_by_side(3, *jobs)
+            one, two = side_by_side(5, *jobs)
             require(float(jobs[0]().equals(jobs[1]())), 1, f"{plane.name} on two threads")
             yield [f"`{plane.name}`", f"{one:.3f}", f"{two:.3f}", f"{one / two:.2f}×"]
 

@@ -11,7 +11,10 @@ _SURVEY_CELLS = 2**20
 """Done marks examined at a time, so that resuming takes no more memory on a larger grid."""
 
 _FINEST_CUT = 16
-"""The last tiles are this many times smaller. Every tile has a fixed cost, which finer cuts do not repay."""
+"""Unless their speed is known, the last tiles are this many times smaller. Every tile has a fixed cost."""
+
+_UNEVENNESS = 4
+"""The units of a tile may take this many times as long as those left after it, and keep nobody waiting."""
 
 
 class Backlog:
@@ -35,13 +38,13 @@ class Backlog:
                 self._spans.appendleft(span[size:])
             return span[:size]
 
-    def share(self, size: int, workers: int, group: int) -> int:
-        """The units to take next: `size`, but fewer near the end, so that the workers finish together.
+    def share(self, size: int, workers: int, group: int, least: float | None = None) -> int:
+        """The units to take next: `size`, but near the end as few as `least`, so that all finish together.
 
         This is guided self-scheduling. A device computes `group` units in the time of one.
         """
-        fair = max(len(self) / workers, size / _FINEST_CUT)
-        return min(size, group * math.ceil(fair / group))
+        fair = len(self) / (1 + _UNEVENNESS * (workers - 1))
+        return min(size, group * math.ceil(max(fair, least or size / _FINEST_CUT) / group))
 
 
 def pending_spans(units: int, cells_per_unit: int, done: Callable[[range], np.ndarray]) -> list[range]:

@@ -70,7 +70,7 @@ class LocalCrew:
 
         def work(device: jax.Device) -> None:
             worker = Worker(self._scan, self._system, device, stop, size)
-            while units := backlog.take(backlog.share(worker.size, workers, group)):
+            while units := backlog.take(backlog.share(worker.size, workers, group, worker.least)):
                 for tile in worker.compute(units):
                     deliver(tile)
 

@@ -1,11 +1,10 @@
 """Taking a scan from its description to a finished result."""
 
-import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -33,6 +32,9 @@ if TYPE_CHECKING:
 CHECKPOINT_SECONDS = 1.0
 """The most finished work that a kill can lose. A sync for every tile would slow fast scans."""
 
+LAST_SYNC_SHARE = 1 / 8
+"""A short scan syncs sooner. Its last sync, which no work overlaps, then has about this share to write."""
+
 
 class Store(Protocol):
     def write(self, cells: np.ndarray, values: Mapping[str, np.ndarray]) -> None: ...
@@ -47,6 +49,8 @@ class Effort:
     cells: int = 0
     steps: int = 0
     seconds: float = 0.0
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the file that it wrote."""
 
 
 class Execution:
@@ -94,23 +98,23 @@ class Execution:
     def in_file(self, path: Path, force: bool) -> "xr.Dataset":
         """Complete the file, and return its result."""
         from scanner.storage.dataset import load
-        from scanner.storage.memory import as_dataset
+        from scanner.storage.memory import TileArrays, as_dataset
 
         small = self._layout.cells * self._layout.bytes_per_cell <= EAGER_BYTES
-        read = []
-
-        def read_back(file: TileFile) -> None:
-            read.append(as_dataset(self._layout, file.arrays(), file.attrs))
-
-        self.complete(path, force, read_back if small and not needs_finishing(self._scan) else None)
-        dataset = read[0] if read else load(path)
+        copy = TileArrays(self._layout) if small and not needs_finishing(self._scan) else None
+        effort = self.complete(path, force, copy)
+        if copy and effort and effort.cells == self._layout.cells:
+            dataset = as_dataset(self._layout, copy.arrays, effort.attrs)
+        else:
+            dataset = load(path)
         dataset.encoding["source"] = str(path)
         return dataset
 
-    def complete(
-        self, path: Path, force: bool, when_full: Callable[[TileFile], None] | None = None
-    ) -> Effort | None:
-        """Compute what the file still lacks. Return None if it already holds the whole scan."""
+    def complete(self, path: Path, force: bool, copy: Store | None = None) -> Effort | None:
+        """Compute what the file still lacks. Return None if it already holds the whole scan.
+
+        `copy` is given every tile too, which takes less time than reading the file back.
+        """
         output = Output(path, self._layout, self._identity, force)
         # First without the lock, so that a finished result in a read-only folder is found too.
         if output.is_finished():
@@ -120,7 +124,7 @@ class Execution:
             if output.is_finished():
                 return None
             try:
-                effort = self._fill(output, when_full)
+                effort = self._fill(output, copy)
                 self._publish(output)
             except KeyboardInterrupt as interrupt:
                 if output.partial.exists():
@@ -130,7 +134,7 @@ class Execution:
                 raise
         return effort
 
-    def _fill(self, output: Output, when_full: Callable[[TileFile], None] | None) -> Effort:
+    def _fill(self, output: Output, copy: Store | None) -> Effort:
         unfinished = output.unfinished()
         with self._crew.assembled(self._progress.say) as device:
             if unfinished:
@@ -139,10 +143,9 @@ class Execution:
                 file = output.begin(device, will_extend=needs_finishing(self._scan))
             with output.keeping_work(), closing(file):
                 spans = self._left_in(file, output.partial) if unfinished else [range(unit_count(self._scan))]
-                effort = self._compute(Backlog(spans), file)
+                effort = self._compute(Backlog(spans), file, copy)
                 file.sync()
-                if when_full:
-                    when_full(file)
+        effort.attrs = file.attrs
         return effort
 
     def _left_in(self, file: TileFile, path: Path) -> list[range]:
@@ -164,14 +167,15 @@ class Execution:
         with output.keeping_work():
             output.publish(additions)
 
-    def _compute(self, backlog: Backlog, store: Store) -> Effort:
+    def _compute(self, backlog: Backlog, store: Store, copy: Store | None = None) -> Effort:
         effort, counting, paths = Effort(), threading.Lock(), set()
         before = self._layout.cells - len(backlog) * self._cells_per_unit
-        # The first tick is a checkpoint, so that a short scan's sync overlaps its work.
-        began, secured = time.monotonic(), -math.inf
+        began = secured = time.monotonic()
 
         def deliver(tile: Tile) -> None:
             store.write(tile.cells, tile.values)
+            if copy:
+                copy.write(tile.cells, tile.values)
             with counting:
                 effort.cells += len(tile.cells)
                 effort.steps += int(tile.steps)
@@ -180,7 +184,7 @@ class Execution:
         def tick() -> None:
             nonlocal secured
             self._check_interrupted()
-            if time.monotonic() - secured >= CHECKPOINT_SECONDS:
+            if time.monotonic() - secured >= min(CHECKPOINT_SECONDS, LAST_SYNC_SHARE * (secured - began)):
                 store.checkpoint()
                 secured = time.monotonic()
             self._progress.reach(before + effort.cells)

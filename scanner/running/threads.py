@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 
 TICK_SECONDS = 0.1
+FIRST_TICK_SECONDS = 0.02
+"""The waits between ticks grow from this, so that brief jobs get some too."""
 GRACE_SECONDS = 0.7
 """How long stopped jobs get to return. One inside the compiler cannot, and is left to end by itself."""
 
@@ -28,12 +30,13 @@ def supervise(jobs: Sequence[Callable[[], None]], tick: Callable[[], None], stop
     try:
         for thread in threads:
             thread.start()
-        running = len(threads)
+        running, wait = len(threads), FIRST_TICK_SECONDS
         while running:
             try:
-                failure = ended.get(timeout=TICK_SECONDS)
+                failure = ended.get(timeout=wait)
             except queue.Empty:
                 tick()
+                wait = min(1.2 * wait, TICK_SECONDS)
                 continue
             if failure is not None:
                 raise failure

@@ -1,6 +1,7 @@
 """One thread's engine, which halves its tiles when the device runs out of memory."""
 
 import threading
+import time
 from collections.abc import Iterator
 
 import jax
@@ -9,6 +10,9 @@ from scanner.description.scan import Scan
 from scanner.engine.tiles import Tile, TileEngine
 from scanner.errors import ScannerError
 from scanner_kernels.system import System
+
+SHORTEST_TILE = 0.006
+"""Seconds. A tile's fixed cost is about a tenth of this."""
 
 
 class Worker:
@@ -19,10 +23,13 @@ class Worker:
         self._device = device
         self.size = size
         """The units that it takes at a time."""
+        self.least: float | None = None
+        """The fewest that are worth a tile, at the lowest speed seen so far."""
 
     def compute(self, units: range) -> Iterator[Tile]:
         """Compute the units: as one tile, if that fits."""
         while units:
+            began = time.perf_counter()
             try:
                 tile = self._engine.compute(units[: self.size])
             except (MemoryError, RuntimeError, ValueError) as error:
@@ -36,6 +43,8 @@ class Worker:
                     ) from error
                 self.size = max(1, tried // 2)
             else:
+                speed = min(self.size, len(units)) / (time.perf_counter() - began)
+                self.least = min(speed * SHORTEST_TILE, self.least or self.size)
                 units = units[self.size :]
                 yield tile
 

@@ -1,6 +1,5 @@
 """Filling in an unfinished result with plain writes at the datasets' offsets."""
 
-import math
 import os
 import threading
 from collections.abc import Iterator, Mapping
@@ -69,15 +68,6 @@ class TileFile:
                 self._file.seek(self._offsets[DONE_MARK] + first)
                 marks.append(self._file.read(part.stop - part.start))
         return np.frombuffer(b"".join(marks), np.uint8) != 0
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """Every field, flat. For a small result this takes a tenth of the time of going through HDF5."""
-        arrays = {}
-        for name, offset in self._offsets.items():
-            count = self._layout.cells * math.prod(self._layout.cell_shape(name))
-            self._file.seek(offset)
-            arrays[name] = np.fromfile(self._file, stored_type(self._layout.fields[name].dtype), count)
-        return arrays
 
     def close(self) -> None:
         with self._lock:

@@ -34,4 +34,14 @@ def test_equal_workers_finish_within_a_sixteenth_of_a_tile_of_the_ideal(units, w
     assert loads.sum() == units
     assert loads.max() - units / workers <= size / 16 + 256
     assert all(each % 256 == 0 and size / 16 <= each <= size for each in sizes[:-1])
-    assert len(sizes) <= units / size + 3 * workers + 1  # the tiles shrink 16-fold in ln 16 rounds
+    assert len(sizes) <= units / size + 3 * (4 * workers - 3) + 1  # a 16-fold shrinking takes ln 16 rounds
+
+
+@given(workers=st.integers(2, 8), first=st.integers(0, 10**5), length=st.integers(1, 10**5))
+def test_a_stretch_of_units_that_take_four_times_as_long_keeps_nobody_waiting(workers, first, length):
+    costs, loads, least = np.ones(10**5), np.zeros(workers), 100
+    costs[first : first + length] = 4
+    backlog = Backlog([range(len(costs))])
+    while tile := backlog.take(backlog.share(len(costs) // (4 * workers), workers, 1, least)):
+        loads[loads.argmin()] += costs[tile].sum()
+    assert loads.max() - costs.sum() / workers <= 4 * least
