@@ -36,8 +36,11 @@ class _Term:
     """Whether it can overflow at an ordinary state."""
 
 
-def rewritten(traced: Any) -> Callable[..., list[Array]]:
-    """The function of a closed jaxpr, with each repeated operation done once."""
+def rewritten(traced: Any, for_orbits: bool = True) -> Callable[..., list[Array]]:
+    """The function of a closed jaxpr, with each repeated operation done once.
+
+    For orbits it also gets cheaper and safer tangents, and rounds alike wherever it is used.
+    """
     terms: dict[Hashable, _Term] = {}
     arguments = [_Term() for _ in traced.jaxpr.invars]
     results = _gather(traced, [(term, 0) for term in arguments], terms)
@@ -50,7 +53,9 @@ def rewritten(traced: Any) -> Callable[..., list[Array]]:
             return values[place[0]][place[1]] if place[0] in values else place[0].value
 
         for term in terms.values():
-            if term.primitive:
+            if term.primitive and not for_orbits:
+                values[term] = _bound(term, [read(place) for place in term.operands])
+            elif term.primitive:
                 values[term] = _apply(term, [read(place) for place in term.operands])
                 # Fused into one of its uses, a product would have two values, and u − floor(u) could be
                 # negative.
@@ -122,8 +127,12 @@ def _apply(term: _Term, operands: list[Any]) -> list[Any]:
     if term.real and own:
         dtype = jnp.result_type(*operands)
         return [own(*jnp.broadcast_arrays(*(jnp.asarray(x, dtype) for x in operands)))]
-    result = primitive.bind(*operands, **primitive.get_bind_params(term.settings))
-    return result if primitive.multiple_results else [result]
+    return _bound(term, operands)
+
+
+def _bound(term: _Term, operands: list[Any]) -> list[Any]:
+    result = term.primitive.bind(*operands, **term.primitive.get_bind_params(term.settings))
+    return result if term.primitive.multiple_results else [result]
 
 
 @jax.custom_jvp

@@ -26,14 +26,14 @@ class StateChart:
     wrapped: np.ndarray
 
     def to_state(self, z: np.ndarray) -> np.ndarray:
-        return self.size * np.where(self.wrapped, z, np.sinh(z))
+        return self.size * self._on_circles(z, np.sinh(z))
 
     def from_state(self, x: np.ndarray) -> np.ndarray:
-        return np.where(self.wrapped, x / self.size, np.arcsinh(x / self.size))
+        return self._on_circles(z := x / self.size, np.arcsinh(z))
 
     def unit(self, x: np.ndarray) -> np.ndarray:
         """dx/dz: the local unit of each variable."""
-        return np.where(self.wrapped, self.size, np.hypot(self.size, x))
+        return self._on_circles(self.size, np.hypot(self.size, x))
 
     def shortest(self, difference: np.ndarray) -> np.ndarray:
         """A difference of chart coordinates, the short way round each circle. Parameters may follow them."""
@@ -41,6 +41,9 @@ class StateChart:
             return difference
         wrapped = np.pad(self.wrapped, (0, difference.shape[-1] - len(self.wrapped)))
         return difference - wrapped * 2 * np.pi * np.round(difference / (2 * np.pi))
+
+    def _on_circles(self, values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+        return np.where(self.wrapped, values, otherwise) if self._has_circles else otherwise
 
     @cached_property
     def _has_circles(self) -> bool:

@@ -1,5 +1,7 @@
 """Finding every cycle of one period at given parameters, by Newton's method from many seeds."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from scanner.theory.equations import CONVERGED, EXACT
@@ -133,13 +135,14 @@ def _newton(family: Family, period: int, z: np.ndarray, t: np.ndarray, per_capit
     for _ in range(ITERATIONS):
         if not len(active):
             break
-        step = _newton_step(family, period, z[active], t[active], per_capita[active])
-        length = np.abs(step).max(axis=1)
+        here, samples, logarithmic = (rows.take(active, axis=0) for rows in (z, t, per_capita))
+        step = _newton_step(family, period, here, samples, logarithmic)
+        length = _largest(np.abs(step))
         gain, last_step[active] = length / last_step[active], length
-        z[active] += step / np.maximum(1, length / LONGEST_STEP)[:, None]
+        z[active] = here = here + step / np.maximum(1, length / LONGEST_STEP)[:, None]
         # Only towards a multiple root do the steps shrink by a steady factor, and need following further.
         going = length > np.where((gain > 0.1) & (gain < 1), EXACT, CONVERGED)
-        outside = np.maximum(family.region[0] - z[active], z[active] - family.region[1]).max(axis=1)
+        outside = _largest(np.maximum(family.region[0] - here, here - family.region[1]))
         active = active[going & (outside < LONGEST_STEP)]
 
     roots = np.full_like(z, np.nan)
@@ -155,7 +158,7 @@ def distinct(family: Family, roots: np.ndarray) -> np.ndarray:
     found: list[np.ndarray] = []
     while merit.any() and len(found) < MOST_ROOTS and not (len(found) > BATCH and family.watch.expired):
         best = np.where(merit.max(axis=1, keepdims=True) > 0, roots[cells, merit.argmax(axis=1)], np.nan)
-        merit[np.abs(family.chart.shortest(roots - best[:, None])).max(axis=2) <= SAME] = 0
+        merit[_largest(np.abs(family.chart.shortest(roots - best[:, None]))) <= SAME] = 0
         found.append(best)
     return np.stack(found, axis=1) if found else roots[:, :0]
 
@@ -172,16 +175,27 @@ def _newton_step(
     matrix = jacobian - identity * (1 + growth)[:, None, :]
     # A variable that is zero and stays so is left alone: rounding would move it off its face.
     held = (z == 0) & (residual == 0)
-    matrix = np.where(held[:, :, None] | held[:, None, :], identity, matrix)
+    some = np.flatnonzero(_largest(held))
+    matrix[some] = np.where(held[some, :, None] | held[some, None, :], identity, matrix[some])
 
-    step = np.full_like(z, np.nan)
-    defined = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
-    regular = defined & (np.linalg.det(matrix) != 0)
-    step[regular] = -np.linalg.solve(matrix[regular], residual[regular, :, None])[..., 0]
-    singular = defined & ~regular
-    if singular.any():
-        step[singular] = -(np.linalg.pinv(matrix[singular]) @ residual[singular, :, None])[..., 0]
-    return step
+    undefined = _largest(~np.isfinite(matrix).reshape(len(z), -1)) | _largest(~np.isfinite(residual))
+    matrix[undefined], residual[undefined] = identity, np.nan
+    return -_solutions(matrix, residual[..., None])[..., 0]
+
+
+def _solutions(matrices: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Those of least norm, where a matrix is singular."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.solve(matrices, targets)
+    singular, found = np.linalg.det(matrices) == 0, np.empty_like(targets)
+    found[singular] = np.linalg.pinv(matrices[singular]) @ targets[singular]
+    found[~singular] = np.linalg.solve(matrices[~singular], targets[~singular])
+    return found
+
+
+def _largest(rows: np.ndarray) -> np.ndarray:
+    """Along the last axis. NumPy takes ten times as long over a short one, if it goes row by row."""
+    return np.ascontiguousarray(np.moveaxis(rows, -1, 0)).max(axis=0)
 
 
 def _confirmed(family: Family, period: int, z: np.ndarray, t: np.ndarray) -> np.ndarray:

@@ -5,18 +5,19 @@ give them at a cost that does not grow with the fifth power of the dimension.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scanner_kernels.rewriting import rewritten
 from scanner_kernels.system import System
 from scanner_kernels.theory.derivatives import step_number
 from scanner_kernels.theory.pieces import Piecewise
 
-Derivatives = Callable[[Array], tuple[Array, ...]]
+Derivatives = Callable[[Array], Sequence[Array]]
 
 
 def push_series(
@@ -31,7 +32,7 @@ def push_series(
 
 
 def _push_once(step: Callable[[Array], Array], series: Array) -> Array:
-    def along(t: Array) -> tuple[Array, ...]:
+    def along(t: Array) -> Sequence[Array]:
         return (step(reduce(lambda total, term: total * t + term, series[::-1])),)
 
     # Nested products, because jax.experimental.jet lacks rules for operations that a user's map may hold.
@@ -42,8 +43,11 @@ def _push_once(step: Callable[[Array], Array], series: Array) -> Array:
 
 
 def _one_more(derivatives: Derivatives) -> Derivatives:
-    def extended(t: Array) -> tuple[Array, ...]:
-        values, slopes = jax.jvp(derivatives, (t,), (jnp.ones(()),))
+    """Each order repeats most of the work of the last. Unless that is shared, the code triples each time."""
+    shared = rewritten(jax.make_jaxpr(derivatives)(jnp.zeros(())), for_orbits=False)
+
+    def extended(t: Array) -> Sequence[Array]:
+        values, slopes = jax.jvp(shared, (t,), (jnp.ones(()),))
         return (*values, slopes[-1])
 
     return extended
