@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter, ScalarFormatter
 from matplotlib.transforms import Bbox
 
 TICK_GAP = 3
@@ -18,6 +18,23 @@ SOLID_GAP = 1
 """The same in three dimensions, where the numbers are staggered."""
 LEAST_ZOOM = 0.4
 MOST_NUDGES = 30
+
+
+class _PlainNumbers(ScalarFormatter):
+    """Only a shared power of ten is typeset. A tick looks the same without, and is measured much sooner."""
+
+    def __init__(self, like: ScalarFormatter) -> None:
+        vars(self).update(vars(like))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+
+
+def number_ticks_plainly(ax: Any) -> None:
+    for part in ax, *ax.child_axes:
+        for axis in (getattr(part, f"{side}axis", None) for side in "xyz"):
+            if axis and type(formatter := axis.get_major_formatter()) is ScalarFormatter:
+                axis.set_major_formatter(_PlainNumbers(formatter))
 
 
 def keep_ticks_apart(ax: Axes) -> bool:

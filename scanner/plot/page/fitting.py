@@ -15,7 +15,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from scanner.errors import InputError
-from scanner.plot.page.crowding import fit_solid, keep_ticks_apart
+from scanner.plot.page.crowding import fit_solid, keep_ticks_apart, number_ticks_plainly
 from scanner.plot.page.foot_legends import FootLegend
 from scanner.plot.parts import style
 from scanner.plot.parts.sheet import PER_INCH, Sheet
@@ -55,6 +55,8 @@ def fit(figure: Figure, plan: Plan, sheet: Sheet) -> None:
     """Size the figure, break its texts and thin its ticks until nothing overlaps."""
     engine = ConstrainedLayoutEngine(**PADDING)  # type: ignore[arg-type]
     figure.set_layout_engine(engine)
+    for ax in figure.axes:
+        number_ticks_plainly(ax)
     feet = [FootLegend(group) for group in plan.feet]
     texts = _Texts(figure)
     for ax in (ax for ax in figure.axes if ax.name == "3d"):

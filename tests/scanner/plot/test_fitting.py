@@ -157,7 +157,7 @@ def test_the_options_set_the_size_and_every_word():
     texts = drawn_texts(ax.figure)
     assert ax.figure.bbox.width == 240
     assert {text.get_size() for text in texts} == {10}
-    lettered = {text.get_text() for text in texts if "mathdefault" not in text.get_text()}
+    lettered = {text.get_text() for text in texts if any(map(str.isalpha, text.get_text()))}
     assert lettered == {r"cost in \$ or \$", "prey", "exponent"}
     assert ax.get_xlim() == pytest.approx((1.95, 3.05))
     assert plot.regime(result, plt.subplots()[1], title="Mine").get_title() == "Mine"
