@@ -1,9 +1,14 @@
+import gc
 import os
 
 import hypothesis
 import matplotlib.pyplot as plt
 import pytest
 
+from scanner.cli import COLLECT_AFTER
+from scanner.engine.cache import enable_disk_cache
+
+gc.set_threshold(COLLECT_AFTER)
 plt.switch_backend("agg")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50
@@ -13,10 +18,11 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def cache_folder(tmp_path_factory):
-    """Keep the command's compiled kernels out of the user's cache, in a folder that all the tests share."""
+    """Keep compiled kernels out of the user's cache, in a folder that all the tests share."""
     base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base))
+        enable_disk_cache()
         yield
 
 

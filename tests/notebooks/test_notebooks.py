@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import jax
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -72,6 +73,13 @@ def test_a_notebook_runs_on_a_fresh_clone(name, tmp_path, monkeypatch):
         plane.write_text(text.replace("points = 512", "points = 128"), encoding="utf-8")
     # The kernel draws inline only if no other backend is asked for.
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    # Other tests compile the same maps.
+    for setting in (
+        "compilation_cache_dir",
+        "compilation_cache_max_size",
+        "persistent_cache_min_compile_time_secs",
+    ):
+        monkeypatch.setenv(f"JAX_{setting.upper()}", str(jax.config.values[f"jax_{setting}"]))
     notebook = nbformat.read(tmp_path / "notebooks" / f"{name}.ipynb", as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
 
