@@ -1,6 +1,7 @@
 """The map and one tangent vector, with no early exit: the product's kernel beside the C loop."""
 
 import dataclasses
+import math
 import os
 import platform
 import subprocess
@@ -28,6 +29,8 @@ from scanner_kernels.system import System
 STEPS = 8192
 LANES = (16, 32, 64, 128)
 """The C loop is built for each, and the fastest counts."""
+TURNS = 3
+"""The two programs take turns, so that a drift in the machine's speed is shared."""
 
 
 def bounded_cells(plane: Plane, count: int) -> np.ndarray:
@@ -93,8 +96,12 @@ def report(setup: Setup) -> None:
     def rows() -> Iterator[list[str]]:
         for plane in PLANES:
             cells = bounded_cells(plane, 2**14 * setup.threads if on_cpu else 2**20)
-            theirs, reference = in_c(plane, cells, setup.threads)
-            ours, mle = in_product(plane, cells, setup.threads if on_cpu else 1, device)
+            theirs = ours = math.inf
+            for _ in range(TURNS):
+                seconds, reference = in_c(plane, cells, setup.threads)
+                theirs = min(theirs, seconds)
+                seconds, mle = in_product(plane, cells, setup.threads if on_cpu else 1, device)
+                ours = min(ours, seconds)
             agreement = require(np.mean(abs(mle - reference) < SAME_EXPONENT), 0.99, f"{plane.name} in C")
             speeds = (f"{mle.size * STEPS / seconds / 1e6:,.0f}" for seconds in (ours, theirs))
             yield [f"`{plane.name}`", *speeds, f"{theirs / ours:.2f}×", agreement]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -18,14 +19,24 @@ from scanner_kernels.system import Forcing, Parameters, State, System
 _differentiable: set[str] = set()
 """The fingerprints of the maps whose derivative has been tried."""
 
+_unchanging: WeakKeyDictionary[Model, dict[str, System]] = WeakKeyDictionary()
+"""The systems of built-in and typed maps, by precision."""
+
 
 def trace(model: Model, precision: str = "float64") -> System:
     """Run the model's function once on abstract scalars, and return the operations that it performed.
 
-    A mistake in the function is reported here, as bad input. It runs on every call, so a constant or helper
-    that was edited since the last scan takes effect.
+    A mistake in the function is reported here, as bad input. A user's function runs on every call, so a
+    constant or helper that was edited since the last scan takes effect.
     Use the system under `jax.enable_x64(precision == "float64")`.
     """
+    known = {} if model.recipe is None else _unchanging.setdefault(model, {})
+    if precision not in known:
+        known[precision] = _system_of(model, precision)
+    return known[precision]
+
+
+def _system_of(model: Model, precision: str) -> System:
     traced = traced_operations(model, precision)
     replay, fingerprint = jaxpr_as_fun(traced), fingerprint_of(traced)
 

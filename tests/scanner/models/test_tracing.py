@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from scanner.errors import InputError
+from scanner.models import henon
 from scanner.models.definition import model
 from scanner.models.tracing import trace
 
@@ -79,3 +80,12 @@ def test_systems_are_equal_only_if_every_constant_is(build):
     first, same, edited = (trace(model(build(c))) for c in (1.5, 1.5, np.nextafter(1.5, 2)))
     assert first == same
     assert first != edited
+
+
+def test_only_a_map_that_nobody_can_edit_is_traced_once():
+    assert trace(henon) is trace(henon)
+    assert trace(henon, "float32").dtype == "float32"
+    constant = [1.0]
+    edited = model(lambda x: constant[0] * x)
+    before, constant[0] = trace(edited), 2.0
+    assert trace(edited) != before
