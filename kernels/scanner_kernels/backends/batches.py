@@ -21,7 +21,7 @@ def batch_for(system: System, carried: int, target: Target) -> Batch:
     if n > 8 or counts.total() > 400:
         return Batch(width)
     if not carried:
-        return Batch(width, 2)
+        return Batch(width, 2, lead=12)
     held = carried * n
     if n > 3:
         return Batch(width, 2 if held < target.registers * 5 // 8 else 1, lead=10)

@@ -83,7 +83,8 @@ _lock = threading.Lock()
 def _scheduler() -> tuple[Loaded, Any]:
     target = targets.this_processor()
     _, code = code_cache.kept(
-        ("scheduler", target), lambda: ({}, targets.object_code(scheduler_text(target), target))
+        ("scheduler", target),
+        lambda: ({}, targets.object_code(scheduler_text(target), target, optimise=True)),
     )
     loaded = Loaded(code, "schedule")
     # A call through ctypes releases Python's lock.

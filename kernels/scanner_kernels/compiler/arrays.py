@@ -1,6 +1,7 @@
 """JAX's primitives on whole arrays. An array is a NumPy array of a graph's scalars, so most cost nothing."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
@@ -108,7 +109,12 @@ def contracted(a: np.ndarray, b: np.ndarray, numbers: Any, multiply: Rule, plus:
     a = np.expand_dims(a, tuple(range(batch + a_free, batch + a_free + b_free)))
     b = np.expand_dims(b, tuple(range(batch, batch + a_free)))
     products = np.moveaxis(elementwise(multiply, a, b), -1, 0)
-    return np.asarray(reduce(lambda total, term: elementwise(plus, term, total), products), object)
+
+    def chained(terms: Any) -> np.ndarray:
+        return reduce(lambda total, term: elementwise(plus, term, total), terms)
+
+    chains = math.isqrt(len(products))  # which the processor can work on at once
+    return np.asarray(chained([chained(products[k::chains]) for k in range(chains)]), object)
 
 
 def picked(x: np.ndarray, starts: list[Node], sizes: Sequence[int]) -> np.ndarray:

@@ -211,19 +211,21 @@ class _Printer:
             return self._emit(f"getelementptr double, ptr %table, i64 {self._rows[node] * lanes + skipped}")
         if node.args[0] in self._varying:
             raise Unsupported("an index into a large array that differs from cell to cell")
-        index, buffer = self.typed(node.args[0], None), node.detail
-        size = bits_of(buffer.type) // 8
+        index, buffer, size = node.args[0], node.detail, bits_of(node.type) // 8
+        if index.op == "add" and index.args[1].constant:  # so that neighbouring elements share one address
+            index, skipped = index.args[0], skipped + index.args[1].constant * lanes
         if buffer not in self._offsets:
             self._offsets[buffer] = self._room
             self._room += ALIGNMENT * math.ceil(math.prod(buffer.shape) * lanes * size / ALIGNMENT)
         start = self._emit(f"getelementptr i8, ptr %room, i64 {self._offsets[buffer] + skipped * size}")
-        return self._emit(f"getelementptr [{lanes} x {buffer.type}], ptr {start}, {index}")
+        return self._emit(f"getelementptr [{lanes} x {buffer.type}], ptr {start}, {self.typed(index, None)}")
 
     def _store(self, node: Node, part: int, mask: Mask) -> None:
         kind, value = self.wide(node.type), self._value(node.args[-1], part)
         place = f"ptr {self._address(node, part)}, align {bits_of(node.type) // 8}"
         if mask:
-            old = self._emit(f"load {kind}, {place}")
+            # Volatile, or LLVM would make a masked store, which is very slow on some of AMD's processors.
+            old = self._emit(f"load volatile {kind}, {place}")
             value = self._emit(f"select {self.wide('i1')} {mask[part]}, {kind} {value}, {kind} {old}")
         self._lines.append(f"store {kind} {value}, {place}")
 

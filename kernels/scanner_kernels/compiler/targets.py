@@ -90,8 +90,12 @@ def _parsed(text: str, target: Target) -> Iterator[Any]:
         yield module
 
 
-def object_code(text: str, target: Target) -> bytes:
+def object_code(text: str, target: Target, optimise: bool = False) -> bytes:
+    """Code that is written by hand gains from being optimised. That of a graph only takes longer."""
     with _parsed(text, target) as module:
+        if optimise:
+            passes = llvm.create_pass_builder(_machine(target), llvm.create_pipeline_tuning_options(1))
+            passes.getModulePassManager().run(module, passes)
         return _machine(target).emit_object(module)
 
 
