@@ -1,5 +1,7 @@
 """How many cells a processor computes at once, and in what order. No bit of a result depends on it."""
 
+from functools import partial
+
 import numpy as np
 
 from scanner_kernels.backends.translation import operations
@@ -9,26 +11,35 @@ from scanner_kernels.compiler.targets import Target
 from scanner_kernels.system import System
 
 MOST_PARTS = 6
+FUNCTION_SIZE = 20
+"""About how many operations an elementary function takes. A power is two of them."""
+SHORT_STEP, LONG_STEP = 64, 120
+"""In operations."""
 
 
 def batch_for(system: System, carried: int, target: Target) -> Batch:
     """For a stage whose loop carries so many numbers for each variable.
 
-    Several vectors at once hide the latency of a short step. A long one has enough to do meanwhile. The
-    numbers were fitted to the loops of twenty maps, on a processor with AVX2.
+    Several vectors at once hide the latency of a short step. A long one has enough to do meanwhile, and more
+    would only be spilt. The numbers were fitted to the loops of two dozen maps, on a processor with AVX2.
     """
-    width, n, counts = target.lanes(np.dtype(system.dtype).itemsize), system.dimension, operations(system)
+    n, counts = system.dimension, operations(system)
+    batch, held = partial(Batch, target.lanes(np.dtype(system.dtype).itemsize)), carried * n
+    functions = sum(counts[name] for name in primitives.FUNCTIONS) + counts["pow"]
+    size = counts.total() + FUNCTION_SIZE * functions
     if n > 8 or counts.total() > 400:
-        return Batch(width)
+        return batch()
     if not carried:
-        return Batch(width, 2, lead=12)
-    held = carried * n
+        return batch(2, lead=12)
+    if carried > 2:  # a whole frame, whose QR is one long chain
+        return batch(4 if n <= 4 and functions else 2)
     if n > 3:
-        return Batch(width, 2 if held < target.registers * 5 // 8 else 1, lead=10)
-    if not counts.keys().isdisjoint(primitives.FUNCTIONS):
-        return Batch(width, MOST_PARTS if held == 1 else 4 if held <= 3 else 3, lead=12, parks=carried == 1)
-    # With no polynomial to wait for, spilling the state costs more than it hides.
-    parts = min(round(target.registers * 0.65 / held), MOST_PARTS)
-    if "div" in counts and carried > 1:  # the divider sets the pace, and two parts keep it busy
-        return Batch(width, max(2, parts - 1), lead=35, parks=True)
-    return Batch(width, parts, lead=12, parks=True)
+        return batch(2 if size <= SHORT_STEP or held < target.registers * 5 // 8 else 1, lead=10)
+    if size > LONG_STEP:
+        return batch(2, lead=60, parks=True)
+    if not functions:  # With no polynomial to wait for, spilling the state costs more than it hides.
+        parts = 2 if carried * size > 32 else min(round(target.registers * 0.65 / held), MOST_PARTS)
+        return batch(parts, lead=max(12, 2 * size), parks=True)
+    if size > SHORT_STEP:
+        return batch(4, lead=4)
+    return batch(MOST_PARTS if held == 1 else 4 if held <= 3 else 3, lead=12, parks=carried == 1)

@@ -20,7 +20,7 @@ from scanner_kernels.life import cycles, drift, exponents, orbits, verdicts
 from scanner_kernels.life.cell import PROPOSALS, Cell, cell_shapes
 from scanner_kernels.life.cycles import Standing
 from scanner_kernels.life.exponents import Growth
-from scanner_kernels.life.frames import frame_for
+from scanner_kernels.life.frames import Complete, frame_for
 from scanner_kernels.life.orbits import Orbit, Rule
 from scanner_kernels.life.plan import Plan, Round, plan_shapes
 from scanner_kernels.motion import Motion
@@ -54,12 +54,14 @@ Next = IntEnum("Next", "BEGIN SETTLE CONFIRM RECHECK MEASURE REMEASURE WEIGH JUD
 
 
 def life(system: System, spectrum: bool = False) -> Kernel:
+    kind = frame_for(system.dimension, spectrum)
+    carried = 1 + system.dimension if kind is Complete else 2
     stages = (
         Stage(begin),
         Stage(settle, carried=1),
         Stage(confirm),
         Stage(recheck),
-        Stage(partial(measure, stride=exponents.STRIDE), carried=2),
+        Stage(partial(measure, stride=exponents.STRIDE), carried),
         Stage(partial(measure, stride=1)),
         Stage(weigh),
         Stage(judge),
@@ -67,7 +69,6 @@ def life(system: System, spectrum: bool = False) -> Kernel:
         Stage(rule_out_drift),
         Stage(leave),
     )
-    kind = frame_for(system.dimension, spectrum)
     found = "regime", "doubt", "period", "mle", "mle_error", "state", "lost", "clock", "peak", "rates"
     cell, plan = cell_shapes(system, kind), plan_shapes(system)
     return Kernel(f"life_{kind.__name__.lower()}", system, cell, plan, ("parameters", "start"), found, stages)
