@@ -238,7 +238,7 @@ def rest(f: Motion, cell: Cell, plan: Plan) -> Cell:
 def rule_out_drift(f: Motion, cell: Cell, plan: Plan) -> Cell:
     """An orbit that creeps away has a zero exponent too. A short look clears most; a long one decides."""
     steps, longest = cell.turn.group, _long_look(plan.during(cell.clock - 1))
-    drifting = drift.is_drifting(f, cell.state, cell.clock, cell.peak, steps)
+    drifting = drift.is_drifting(f, cell.state, cell.clock, cell.peak, steps, cell.rising)
     cell = choose(
         drifting & (steps == longest), cell._replace(regime=Regime.UNDECIDED, doubt=Doubt.GROWING), cell
     )

@@ -24,6 +24,9 @@ STRAIGHT = 0.9
 SLOWING = 0.6
 """The same for a mean square that rises. Growth as ln t gives more, and an approach to a curve gives less."""
 
+OUTGROWN = 10.0
+"""No point of a curve is this many times as large as any before. Growth so fast has no steady slope."""
+
 _MOMENT = 0.03153
 """The integral of s times the weight, from −1 to 1."""
 
@@ -32,8 +35,11 @@ def _weight(s: Array) -> Array:
     return s * (1 - s * s) ** 8
 
 
-def is_drifting(f: Motion, state: Array, clock: Array, peak: Array, steps: Array) -> Array:
-    """Whether, over the next steps, an unwrapped variable's mean moves steadily, or its mean square rises."""
+def is_drifting(f: Motion, state: Array, clock: Array, peak: Array, steps: Array, has_risen: Array) -> Array:
+    """Whether an unwrapped variable's mean moves steadily, or its size rises, over the next steps.
+
+    If some size `has_risen` all through the measurement, a rise that gathers pace counts too.
+    """
     real, half, weights = state.dtype.type, steps // 2, f.weights(peak)
     width = half.astype(real)
 
@@ -52,7 +58,7 @@ def is_drifting(f: Motion, state: Array, clock: Array, peak: Array, steps: Array
         x, over_all, over_half = repeat(half, add, (*carry[:2], zero))
         return x, over_all, carry[3], over_half
 
-    _, over_all, early, late = repeat(half * 0 + 2, one_half, (state, zero, zero, zero))
+    last, over_all, early, late = repeat(half * 0 + 2, one_half, (state, zero, zero, zero))
     # Each as the change that its slope would make in half of the steps.
     change, early, late = (
         total * (n / (_MOMENT * width)) for total, n in ((over_all, 1), (early, 4), (late, 4))
@@ -60,5 +66,7 @@ def is_drifting(f: Motion, state: Array, clock: Array, peak: Array, steps: Array
     agreed = (abs(change) > f.tolerances.drift) & (abs((early + late) / 2 - change) <= ALIKE * abs(change))
     ratio, n = late / early, len(state)
     moving = agreed[:n] & (ratio[:n] > STRAIGHT) & (ratio[:n] < 1 / STRAIGHT)
-    rising = agreed[n:] & (ratio[n:] > SLOWING) & (change[n:] > 0)
-    return ((moving | rising) & f.system.on_a_line).any()
+    quickening = has_risen & (early > f.tolerances.drift) & (early < change) & (change < late)
+    rising = (agreed | quickening)[n:] & (ratio[n:] > SLOWING) & (change[n:] > 0)
+    outgrown = ~(abs(last) <= OUTGROWN * peak)
+    return ((moving | rising | outgrown) & f.system.on_a_line).any()

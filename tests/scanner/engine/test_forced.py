@@ -3,6 +3,7 @@
 import json
 import math
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
@@ -159,6 +160,18 @@ def test_analysis_under_noise_is_refused_with_the_reason(cli, tmp_path):
 def test_growth_without_bound_is_never_quasiperiodic(run, equations):
     result = run(f"map = {{ {equations} }}\nstart = {{ x = 0.5, n = 0 }}")
     assert (result.regime, result.doubt) == (Regime.UNDECIDED, Doubt.GROWING)
+
+
+@pytest.mark.parametrize("steps", [160, 5000])
+def test_exponential_growth_is_not_quasiperiodic_at_any_rate(steps):
+    def driven(x, phase, *, g):
+        return (1 + g) * x * jnp.exp(0.3 * jnp.sin(2 * np.pi * phase)), phase + (5**0.5 - 1) / 2
+
+    model = scanner.model(driven, start=(1, 0.1), wrap={"phase": 1})
+    result = scanner.scan(model, {"g": [0, *np.geomspace(1e-6, 0.02, 60)]}, transient=100, steps=steps)
+    level, *growing = result.regime.values
+    assert level == Regime.QUASIPERIODIC
+    assert set(growing) <= {Regime.UNDECIDED, Regime.DIVERGED}
 
 
 def test_an_orbit_pinned_to_a_corner_says_so(run, cli, tmp_path):
