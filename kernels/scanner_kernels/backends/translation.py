@@ -1,5 +1,6 @@
 """One stage of a kernel as LLVM IR."""
 
+import functools
 import itertools
 import math
 from collections import Counter
@@ -29,6 +30,7 @@ def template(name: str) -> Template:
     return Template(Path(__file__).with_name(name).read_text("utf-8"))
 
 
+@functools.lru_cache(maxsize=64)
 def operations(system: System) -> Counter[str]:
     """How many numbers each primitive computes in one step."""
 
