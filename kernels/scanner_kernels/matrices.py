@@ -83,26 +83,55 @@ def _reflected(vector: Array, normal: Array) -> Array:
 
 def newton_step(matrix: Array, residual: Array, unit: Array) -> Array:
     """Solve (I − M) δ = residual. `unit` is each variable's scale."""
-    n, places = len(matrix), _places(residual)
+    if len(matrix) <= 2:
+        return solved(np.eye(len(matrix), dtype=matrix.dtype) - matrix, residual)
+    places = _places(residual)
+    left = each_column(lambda k, column: (k == places).astype(column.dtype) - column, balanced(matrix, unit))
+    return solved(left, residual / unit) * unit
+
+
+def solved(matrix: Array, target: Array) -> Array:
+    """The x for which M x = target."""
+    n, places = len(matrix), _places(target)
     if n == 1:
-        return residual / (1 - matrix[0])
+        return target / matrix[0]
     if n == 2:
-        (a, c), (b, d), (x, y) = *matrix, residual
-        return jnp.stack([(1 - d) * x + b * y, c * x + (1 - a) * y]) * (1 / ((1 - a) * (1 - d) - b * c))
+        (a, c), (b, d), (x, y) = *matrix, target
+        return jnp.stack([d * x - b * y, a * y - c * x]) * (1 / (a * d - b * c))
 
     def clear(j: Array, system: tuple[Array, Array]) -> tuple[Array, Array]:
         normal = _mirror(part(system[0], j), j)[0]
         return each_column(lambda _, c: _reflected(c, normal), system[0], j), _reflected(system[1], normal)
 
-    left = each_column(lambda k, column: (k == places).astype(column.dtype) - column, balanced(matrix, unit))
-    triangle, right = repeat(n - 1, clear, (left, residual / unit))
+    triangle, right = repeat(n - 1, clear, (matrix, target))
 
     def substitute(done: Array, x: Array) -> Array:
         k = n - 1 - done
         known = part(x, k) / entry(triangle, k, k)
         return jnp.where(places < k, x - part(triangle, k) * known, jnp.where(places == k, known, x))
 
-    return repeat(n, substitute, right) * unit
+    return repeat(n, substitute, right)
+
+
+def least_squares(matrix: Array, target: Array, wanted: Any = True) -> Array:
+    """The shortest x that brings M x nearest to `target`, by conjugate gradients on MᵀM x = Mᵀ target."""
+    n, places, zero = len(matrix), _places(target), lax.full_like(target, 0)
+
+    def downhill(rest: Array) -> Array:
+        return repeat(n, lambda k, v: jnp.where(places == k, dot(part(matrix, k), rest), v), zero)
+
+    def descend(now: Any) -> Any:
+        count, x, rest, direction, steepness = now
+        image = times(matrix, direction)
+        length = steepness / dot(image, image)
+        gradient = downhill(rest := rest - length * image)
+        left = dot(gradient, gradient)
+        return count + 1, x + length * direction, rest, gradient + left / steepness * direction, left
+
+    first = downhill(target)
+    level = dot(first, first) * TOLERANCES[str(matrix.dtype)].rounding ** 2
+    start = np.int32(0), zero, target, first, dot(first, first)
+    return lax.while_loop(lambda now: wanted & (now[0] < n) & (now[-1] > level), descend, start)[1]
 
 
 def orthonormalised(matrix: Array) -> tuple[Array, Array]:

@@ -8,9 +8,9 @@ import numpy as np
 from scanner.manifolds.anchors import Anchor
 from scanner.manifolds.carrier import linearise, orbit_of
 from scanner.manifolds.connections import NEAR, Connection, connect, equations_at
-from scanner_kernels.theory import transport
 
 CLOUD = 2048
+CLOUD_STEPS = 48
 SMALLEST, LARGEST = 1e-3, 0.1
 """The distances from the repeller at which the cloud starts, in chart coordinates."""
 JUMP = 0.5
@@ -69,7 +69,8 @@ def _near_returns(anchor: Anchor) -> list[np.ndarray]:
     radii = SMALLEST * (LARGEST / SMALLEST) ** random.random((CLOUD, 1))
     seeds = anchor.z + offsets / np.linalg.norm(offsets, axis=1, keepdims=True) * radii
     seeds = np.where(family.confined, np.abs(seeds), seeds)
-    orbits = family.call(transport.cloud, family.chart.size, seeds, family.parameters(anchor.t))
+    chart = family.chart
+    orbits = chart.from_state(family.orbit(chart.to_state(seeds), anchor.t, CLOUD_STEPS)).swapaxes(0, 1)
     distances = anchor.distance(orbits)
     # The last step may leave the domain: a repeller on its edge is approached from both sides.
     allowed = np.logical_and.accumulate(family.contains(orbits[:-1]), axis=0)

@@ -2,14 +2,10 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import sympy as sp
-from jax import Array
 
 from scanner.description.scan import Scan
 from scanner.errors import InputError
@@ -18,8 +14,7 @@ from scanner.models.forcing import driving_values, times
 from scanner.models.tracing import trace
 from scanner.symbolic.deadline import NoFormulaError
 from scanner.symbolic.notation import formula_of
-from scanner_kernels.system import System
-from scanner_kernels.theory.compiling import compiled
+from scanner_kernels.theory.derivatives import one_step
 
 Values: TypeAlias = Mapping[str, np.ndarray]
 """Each name's value in every trial. The first trial has the scan's own parameters."""
@@ -117,8 +112,9 @@ class Trials:
             self.state(values),
             [*(values[name] for name in model.parameters), *driving_values(model, values)],
         )
-        both = np.asarray(compiled(_linearised)(self._system, x, np.reshape(p, (len(p), len(x))).T))
-        moves, jacobian = self.shortest(both[..., 0] - x), both[..., 1:]
+        rows = np.reshape(p, (len(p), len(x))).T
+        both = one_step(self._system, x.shape, x[:, None], rows[:, None], np.eye(x.shape[1]))
+        moves, jacobian = self.shortest(both[:, 0, 0] - x), both[:, :, 1].swapaxes(1, 2)
         jacobian = np.where(np.isfinite(moves).all(axis=1)[:, None, None], jacobian, np.nan)
         smooth = np.isfinite(jacobian).all(axis=(1, 2))
         multipliers = np.full(x.shape, np.nan, dtype=complex)
@@ -148,13 +144,3 @@ def _spread(span: np.ndarray, signed: bool, random: np.random.Generator) -> np.n
 
 def nearly_all(good: np.ndarray, among: np.ndarray) -> bool:
     return bool((good & among).sum() >= NEARLY_ALL * among.sum())
-
-
-def _linearised(system: System, states: Array, parameters: Array) -> Array:
-    """[trial, component, column]: the image, and then the Jacobian."""
-
-    def one(x: Array, p: Array) -> Array:
-        image = partial(system.point, p=p)
-        return jnp.column_stack([image(x), jax.jacfwd(image)(x)])
-
-    return jax.vmap(one)(states, parameters)

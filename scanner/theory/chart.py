@@ -39,8 +39,9 @@ class StateChart:
         """A difference of chart coordinates, the short way round each circle. Parameters may follow them."""
         if not self._has_circles:
             return difference
-        wrapped = np.pad(self.wrapped, (0, difference.shape[-1] - len(self.wrapped)))
-        return difference - wrapped * 2 * np.pi * np.round(difference / (2 * np.pi))
+        turn = np.zeros(difference.shape[-1])
+        turn[: len(self.wrapped)] = self.wrapped * (2 * np.pi)
+        return difference - turn * np.rint(difference / (2 * np.pi))
 
     def _on_circles(self, values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         return np.where(self.wrapped, values, otherwise) if self._has_circles else otherwise

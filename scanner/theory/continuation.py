@@ -13,6 +13,7 @@ from scanner.theory.corners import is_seam, on_border
 from scanner.theory.equations import Condition, Equations, Solution
 from scanner.theory.family import ON_EDGE, SAME, Cycle
 from scanner.theory.multipliers import CRITICAL, movement
+from scanner.theory.small_arrays import largest, length, singular_vectors
 
 FIRST_STEP = 2e-3
 SHORTEST_STEP = 1e-8
@@ -94,7 +95,7 @@ class Path:
         if s in (0, 1):
             return b if s else a
         chord = b.cycle.u - a.cycle.u
-        ahead, behind = (np.linalg.norm(chord) * node.tangent - chord for node in (a, b))
+        ahead, behind = (length(chord) * node.tangent - chord for node in (a, b))
         bulge = s * (1 - s) * ((1 - s) * ahead - s * behind)
         # Hermite's cubic, kept square to the chord so that a place is also a projection on the chord.
         guess = a.cycle.u + s * chord + bulge - chord * (bulge @ chord) / (chord @ chord)
@@ -102,8 +103,8 @@ class Path:
         pieces = a.cycle.pieces
         if pieces is not None:  # They differ across a seam, where the map itself is smooth.
             pieces = np.where(pieces == b.cycle.pieces, pieces, np.nan)
-        solution = self.equations.on_pieces(pieces).solve(guess, trace, chord / np.linalg.norm(chord))
-        if solution and np.linalg.norm(solution.cycle.u - guess) < STRAY * np.linalg.norm(chord) + ON_EDGE:
+        solution = self.equations.on_pieces(pieces).solve(guess, trace, chord / length(chord))
+        if solution and length(solution.cycle.u - guess) < STRAY * length(chord) + ON_EDGE:
             return Node(solution.cycle, tangent, solution.trace)
         # Right on a crossing of two branches Newton fails or strays, and the cubic is the better estimate.
         cycle = Cycle(self.equations.family, self.equations.period, guess, pieces)
@@ -126,10 +127,11 @@ class Path:
 
     def places_near(self, cycle: Cycle, within: float) -> Iterator[float]:
         """The places at which the path may come this close to a point of the cycle, whatever its period."""
-        chords = np.diff(self.coordinates, axis=0)
-        lengths = np.linalg.norm(chords, axis=1)
+        starts, chords, lengths = self._chords
         for z in cycle.points:
-            offsets = cycle.family.chart.shortest(np.concatenate([z, cycle.t]) - self.coordinates[:-1])
+            offsets = cycle.family.chart.shortest(np.concatenate([z, cycle.t]) - starts)
+            if not (np.einsum("ij,ij->i", offsets, offsets) < ((1 + TURN) * lengths + within) ** 2).any():
+                continue
             along = np.clip((offsets * chords).sum(axis=1) / lengths**2, 0, 1)
             near = np.linalg.norm(offsets - along[:, None] * chords, axis=1) < TURN * lengths + within
             yield from (k + along[k] for k in np.flatnonzero(near))
@@ -137,6 +139,12 @@ class Path:
     @cached_property
     def coordinates(self) -> np.ndarray:
         return np.array([node.cycle.u for node in self.nodes])
+
+    @cached_property
+    def _chords(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their starts, the chords themselves, and their lengths."""
+        chords = self.coordinates[1:] - self.coordinates[:-1]
+        return self.coordinates[:-1], chords, np.sqrt(np.einsum("ij,ij->i", chords, chords))
 
 
 def follow(equations: Equations, seed: Solution, window: Window) -> Path | None:
@@ -174,7 +182,7 @@ def _plateau(equations: Equations, nodes: list[Node]) -> int:
     """
 
     def ones(node: Node) -> int:
-        return int((np.abs(node.cycle.multipliers - 1) < CRITICAL).sum())
+        return sum(abs(multiplier - 1) < CRITICAL for multiplier in node.cycle.multipliers.tolist())
 
     usual, first = max(ones(nodes[0]), equations.conditions.count(Condition.PLUS_ONE)), len(nodes)
     while ones(nodes[first - 1]) > usual:
@@ -192,8 +200,9 @@ def _steps(equations: Equations, first: Node, window: Window) -> tuple[list[Node
         last = nodes[-1]
         if equations.family.watch.expired:
             return nodes, End.TIME
-        speed = np.abs(last.tangent)
-        step = min(step, 1 / max(speed[:n].max() / STATE_STEP, speed[n:].max() / window.step))
+        step = min(
+            step, 1 / max(largest(last.tangent[:n]) / STATE_STEP, largest(last.tangent[n:]) / window.step)
+        )
         landed = _landing(equations, last, step, window)
         node = landed or _attempt(equations, last, step, last.tangent)
         if node is None:
@@ -245,24 +254,25 @@ def _attempt(equations: Equations, last: Node, step: float, normal: np.ndarray) 
 def _landing(equations: Equations, last: Node, step: float, window: Window) -> Node | None:
     """The node on the window's edge, if a step would cross it. The map may be undefined beyond."""
     n = equations.family.dimension
-    speed = last.tangent[n:]
-    room = np.where(speed > 0, window.high - last.cycle.t, last.cycle.t - window.low) / np.abs(speed)
-    axis = int(np.where(speed != 0, room, np.inf).argmin())
-    if not SHORTEST_STEP < room[axis] <= step:
+    heading = zip(last.tangent[n:].tolist(), last.cycle.t.tolist(), window.low, window.high, strict=True)
+    rooms = [
+        ((high if speed > 0 else low) - t) / speed if speed else np.inf for speed, t, low, high in heading
+    ]
+    if not SHORTEST_STEP < (room := min(rooms)) <= step:
         return None
-    return _attempt(equations, last, room[axis], np.eye(len(last.tangent))[n + axis])
+    return _attempt(equations, last, room, np.eye(len(last.tangent))[n + rooms.index(room)])
 
 
 def _strain(last: Node, node: Node, step: float) -> float:
     """The largest share that a step used of any limit on a step."""
-    correction = np.linalg.norm(node.cycle.u - last.cycle.u - step * last.tangent)
-    turn = max(np.linalg.norm(node.tangent - last.tangent), 2 * correction / step)
+    correction = length(node.cycle.u - last.cycle.u - step * last.tangent)
+    turn = max(length(node.tangent - last.tangent), 2 * correction / step)
     moved = movement(last.cycle.multipliers, node.cycle.multipliers)
     # Two long cycles can pass very close in one of their points, and only the others tell them apart.
-    spread = np.abs(node.cycle.family.chart.shortest(node.cycle.points - last.cycle.points)).max()
+    spread = largest(node.cycle.family.chart.shortest(node.cycle.points - last.cycle.points))
     # Multipliers jump where a map has a corner, and no step is short enough to follow them there.
     smooth = step > 10 * SHORTEST_STEP
-    return max(float(turn) / TURN, spread / (2 * STATE_STEP), moved / MULTIPLIER_STEP * smooth)
+    return max(turn / TURN, spread / (2 * STATE_STEP), moved / MULTIPLIER_STEP * smooth)
 
 
 def _why_stuck(equations: Equations, last: Node, window: Window) -> End:
@@ -285,7 +295,7 @@ def _collapses(before: Cycle, after: Cycle) -> bool:
 
 def _node(equations: Equations, solution: Solution, heading: np.ndarray) -> Node:
     tangent = np.zeros(len(heading))
-    tangent[equations.free] = np.linalg.svd(solution.gradients)[2][-1]
+    tangent[equations.free] = singular_vectors(solution.gradients)[1][-1]
     return Node(solution.cycle, tangent if tangent @ heading >= 0 else -tangent, solution.trace)
 
 
@@ -298,11 +308,12 @@ def _margins(equations: Equations, node: Node, window: Window) -> dict[End, floa
     family, cycle = equations.family, node.cycle
     moving = equations.free[family.dimension :]
     # A zero that is held, or that a later point of the cycle inherits from one, is on its face for good.
-    watched = family.confined & np.vstack([equations.free[: family.dimension], cycle.points[1:] != 0])
+    watched = cycle.points != 0
+    watched[0] = equations.free[: family.dimension]
     return {
-        End.AXIS: np.minimum(cycle.t - window.low, window.high - cycle.t)[moving].min(),
-        End.DOMAIN: cycle.points[watched].min(initial=np.inf),
-        End.BORDER: cycle.clearance[~_held(equations)].min(initial=np.inf),
+        End.AXIS: min(np.minimum(cycle.t - window.low, window.high - cycle.t)[moving].tolist()),
+        End.DOMAIN: min(cycle.points[watched & family.confined].tolist(), default=np.inf),
+        End.BORDER: cycle.clearance[~_held(equations)].min(initial=np.inf) if family.piecewise else np.inf,
         End.REGION: np.minimum(cycle.points - family.region[0], family.region[1] - cycle.points).min(),
         End.RESONANCE: 2 - abs(node.trace) if Condition.PAIR in equations.conditions else np.inf,
     }
@@ -320,11 +331,11 @@ def _held(equations: Equations) -> np.ndarray:
 def _exit(stride: Path, window: Window) -> tuple[float, End] | None:
     """Where and why a single step first crosses a boundary, if it does."""
     margins = _margins(stride.equations, stride.nodes[1], window)
-    passed = (stride.nodes[1].cycle.clearance < -ON_EDGE) & ~_held(stride.equations)
 
     def crossing(end: End) -> float:
         def margin(node: Node) -> float:
             if end is End.BORDER:
+                passed = (stride.nodes[1].cycle.clearance < -ON_EDGE) & ~_held(stride.equations)
                 return node.cycle.clearance[passed].min()
             return _margins(stride.equations, node, window)[end]
 

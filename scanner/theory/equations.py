@@ -6,22 +6,22 @@ Gauss-Newton converges quadratically on it, because its residual is zero. So it 
 a multiplier, which is said by repeating its condition.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from scanner.theory.family import Cycle, Family
 from scanner.theory.multipliers import neutral_pair
+from scanner.theory.small_arrays import largest, least_squares, singular_vectors
+from scanner_kernels.theory.newton import CONVERGED, EXACT
 
 ITERATIONS = 9
 """A guess that needs more is too far away to be trusted to reach the intended branch."""
-CONVERGED = 1e-9
-"""After a Newton step this short, the error is at the level of rounding."""
-EXACT = 1e-14
-"""A Newton step this short is not worth taking."""
 PARAMETER_ROUNDING = 1e-13
 """Relative to a parameter's value. On a very narrow axis it is coarser than `CONVERGED`."""
 RESIDUAL = 1e-10
@@ -68,42 +68,57 @@ class Equations:
 
     def on_face_of(self, cycle: Cycle) -> "Equations":
         """Hold at zero the variables that are zero at this cycle and that nothing moves from there."""
-        held = (cycle.z == 0) & (cycle.residual == 0)
-        for _ in cycle.z:
-            moving = self.free & ~np.pad(held, (0, len(cycle.t)))
-            held &= ~cycle.jacobian[:, moving].any(axis=1)
-        return replace(self, free=self.free & ~np.pad(held, (0, len(cycle.t))))
+        held, n = (cycle.z == 0) & (cycle.residual == 0), len(cycle.z)
+        free = self.free.copy()
+        for _ in range(held.sum() + 1):
+            free[:n] = self.free[:n] & ~held
+            held &= ~cycle.jacobian[:, free].any(axis=1)
+        return replace(self, free=free)
 
     def solve(self, u: np.ndarray, trace: float = 0.0, normal: np.ndarray | None = None) -> Solution | None:
         """Newton's method from u, within the hyperplane that has this normal. None if it fails."""
-        converged = False
+        converged, across = False, None if normal is None else normal[None, self.free]
         for _ in range(ITERATIONS):
             cycle = Cycle(self.family, self.period, u, self.pieces)
             if not cycle.defined:
                 return None
             values, gradients, trace = self._evaluate(cycle, trace)
-            if not (np.isfinite(gradients).all() and np.isfinite(values).all()):
+            if not (error := largest(values)) + largest(gradients) < math.inf:
                 return None
             if not converged:
-                matrix = gradients if normal is None else np.vstack([gradients, normal[self.free]])
-                target = np.zeros(len(matrix))
+                matrix = gradients if across is None else np.concatenate([gradients, across])
+                target, step = np.zeros(len(matrix)), np.zeros(len(u))
                 target[: len(values)] = -values
-                step = np.zeros_like(u)
-                step[self.free] = np.linalg.lstsq(matrix, target)[0]
-            if converged or np.abs(step).max() < EXACT:
-                return Solution(cycle, gradients, trace) if np.abs(values).max() < RESIDUAL else None
-            converged = bool((np.abs(step) < self._resolution(cycle)).all())
-            u = u + step
+                step[self.free] = least_squares(matrix, target)
+            if converged or largest(step) < EXACT:
+                return Solution(cycle, gradients, trace) if error < RESIDUAL else None
+            converged, u = self._is_resolved(cycle, step), u + step
         return None
 
-    def _resolution(self, cycle: Cycle) -> np.ndarray:
-        ratios = [cycle.p[span.index] / span.unit(cycle.p[span.index]) for span in self.family.spans]
-        return CONVERGED + PARAMETER_ROUNDING * np.abs([0] * len(cycle.z) + ratios)
+    def _is_resolved(self, cycle: Cycle, step: np.ndarray) -> bool:
+        n = len(cycle.z)
+        ratios = (cycle.p[span.index] / span.unit(cycle.p[span.index]) for span in self.family.spans)
+        return largest(step[:n]) < CONVERGED and all(
+            abs(move) < CONVERGED + PARAMETER_ROUNDING * abs(ratio)
+            for move, ratio in zip(step[n:], ratios, strict=True)
+        )
+
+    @cached_property
+    def _identity(self) -> np.ndarray:
+        return np.eye(self.family.dimension, len(self.free))
 
     def _evaluate(self, cycle: Cycle, trace: float) -> tuple[np.ndarray, np.ndarray, float]:
-        n = len(cycle.z)
-        rows = [(cycle.residual, cycle.jacobian - np.eye(*cycle.jacobian.shape))]
-        conditions = Counter(self.conditions)
+        values, gradients = cycle.residual, cycle.jacobian - self._identity
+        if self.conditions:
+            rows, trace = self._conditions(cycle, trace)
+            values, gradients = map(np.concatenate, zip((values, gradients), *rows, strict=True))
+        gradients = gradients.compress(self.free, axis=1)
+        # The rows of a long cycle are large, and so is their rounding.
+        size = np.abs(gradients).max(axis=1, initial=1)
+        return values / size, gradients / size[:, None], trace
+
+    def _conditions(self, cycle: Cycle, trace: float) -> tuple[list[Rows], float]:
+        n, rows, conditions = len(cycle.z), [], Counter(self.conditions)
         if conditions.keys() - {Condition.BORDER}:
             hessian = cycle.hessian()
         for condition, times in conditions.items():
@@ -119,11 +134,7 @@ class Equations:
                 rows.append(_on_border(cycle, self.border))
             else:
                 rows.append(_singular(cycle, hessian, 1 if condition is Condition.PLUS_ONE else -1, times))
-        values = np.concatenate([value for value, _ in rows])
-        gradients = np.vstack([gradient for _, gradient in rows])[:, self.free]
-        # The rows of a long cycle are large, and so is their rounding.
-        size = np.maximum(1, np.abs(gradients).max(axis=1))
-        return values / size, gradients / size[:, None], trace
+        return rows, trace
 
 
 def null_vectors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,7 +145,7 @@ def null_vectors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def null_spaces(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """For the `count` least singular values, the left vectors as rows and the right ones as columns."""
-    left, _, right = np.linalg.svd(matrix)
+    left, right = singular_vectors(matrix)
     return left[:, -count:].T, right[-count:].T
 
 
@@ -148,7 +159,7 @@ def _singular(cycle: Cycle, hessian: np.ndarray, value: int, times: int) -> Rows
     """The least singular values of A − value. Unlike multipliers, they stay smooth where two collide."""
     shifted = cycle.matrix - value * np.eye(len(cycle.z))
     left, right = null_spaces(shifted, times)
-    gradients = right.T @ np.tensordot(left, hessian[:, : len(right)], 1)
+    gradients = right.T @ np.einsum("ai,ijk->ajk", left, hessian[:, : len(right)])
     return (left @ shifted @ right).ravel(), gradients.reshape(times**2, -1)
 
 
@@ -157,10 +168,10 @@ def _unit_product(cycle: Cycle, hessian: np.ndarray, pair: np.ndarray, times: in
     a, n = cycle.matrix, len(cycle.z)
     trace, product = pair.sum().real, pair.prod().real
     dual, plane = null_spaces(a @ a - trace * a + product * np.eye(n), 2 * times)
-    projection = np.linalg.pinv(dual @ plane) @ dual
+    projection = least_squares(dual @ plane, dual)
     adjugate = trace * np.eye(2 * times) - projection @ a @ plane
     gradient = np.einsum("ji,ijk->k", plane @ adjugate @ projection, hessian[:, :n])
-    return np.array([product - 1]), gradient / times
+    return np.array([product - 1]), gradient[None] / times
 
 
 def _no_push(cycle: Cycle, hessian: np.ndarray, columns: np.ndarray, times: int) -> Rows:
@@ -168,9 +179,10 @@ def _no_push(cycle: Cycle, hessian: np.ndarray, columns: np.ndarray, times: int)
     n = len(cycle.z)
     shifted, push = cycle.matrix - np.eye(n), cycle.jacobian[:, columns]
     left, right = null_spaces(shifted, times)
-    bordered = np.block([[shifted, left.T], [right.T, np.zeros((times, times))]])
-    response = np.linalg.lstsq(bordered, np.vstack([push, np.zeros((times, len(columns)))]))[0][:n]
-    curvature = np.tensordot(left, hessian, 1)
+    bordered = np.zeros((n + times, n + times))
+    bordered[:n, :n], bordered[:n, n:], bordered[n:, :n] = shifted, left.T, right.T
+    response = least_squares(bordered, np.concatenate([push, np.zeros((times, len(columns)))]))[:n]
+    curvature = np.einsum("ai,ijk->ajk", left, hessian)
     gradients = curvature[:, columns] - response.T @ curvature[:, :n]
     # On a narrow axis every derivative with respect to t is small, the push at a true fold included.
     size = np.abs(push).max() + np.abs(hessian[:, :, columns]).max() or 1.0
@@ -182,4 +194,4 @@ def _on_border(cycle: Cycle, border: np.ndarray) -> Rows:
     point, switch = np.argwhere(border)[0]
     argument, gradient = cycle.switches[point, switch, :1], cycle.switches[point, switch, 1:]
     level = np.round(argument) if cycle.family.rounds[switch] else 0
-    return (argument - level) / np.linalg.norm(gradient), gradient / np.linalg.norm(gradient)
+    return (argument - level) / np.linalg.norm(gradient), gradient[None] / np.linalg.norm(gradient)

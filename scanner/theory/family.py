@@ -1,10 +1,10 @@
 """`Family`: a map over the ranges of at most two parameters. `Cycle`: one of its cycles, with derivatives."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
@@ -15,13 +15,18 @@ from scanner.errors import InputError
 from scanner.models.tracing import trace
 from scanner.theory.chart import REACH, Span, StateChart, typical_size
 from scanner.theory.multipliers import DOUBLE
+from scanner.theory.small_arrays import eigenvalues, largest
 from scanner.theory.watch import Watch
+from scanner_kernels.backends.pointwise import Pointwise
+from scanner_kernels.system import System
 from scanner_kernels.theory import derivatives, taylor
-from scanner_kernels.theory.compiling import compiled
 from scanner_kernels.theory.pieces import Piecewise
 
-BATCH = 512
-"""States linearised in one call. One fixed size compiles once."""
+ORBIT_LENGTH = 256
+STEPS_AT_ONCE = 16
+"""Each state of an orbit is computed from the start of its call, so a longer call would repeat much work."""
+DIRECTIONS_AT_ONCE = 2**12
+"""So that their table stays in the processor's cache."""
 ON_EDGE = 1e-9
 """A state this little outside the region, in chart coordinates, lies on its edge but for rounding."""
 OVERFLOWING = 1e100
@@ -75,8 +80,8 @@ class Family:
 
         wrapped = np.array([length is not None for length in self.system.wrap])
         given = np.array([settings.region.get(name, (-np.inf, np.inf)) for name in self.variables]).T
-        probes = itertools.product((0.2, 0.5, 0.8), repeat=len(self.spans))
-        size = typical_size(np.array([self.orbit(self.start, np.array(t)) for t in probes]))
+        probes = np.array(list(itertools.product((0.2, 0.5, 0.8), repeat=len(self.spans))))
+        size = typical_size(self.orbit(self.start, probes))
         radii = np.array([length or 0 for length in self.system.wrap]) / (2 * np.pi)
         self.chart = StateChart(np.where(wrapped, radii, np.minimum(size, np.abs(given).max(0))), wrapped)
         default = np.where(wrapped, np.inf, REACH * self.chart.size)
@@ -85,6 +90,11 @@ class Family:
 
     def parameters(self, t: np.ndarray) -> np.ndarray:
         """Every parameter's value, for one t or for each row of many."""
+        if t.ndim == 1:
+            p = self._parameters.copy()
+            for span, share in zip(self.spans, t, strict=True):
+                p[span.index] = span.to_value(share)
+            return p
         p = np.empty((*t.shape[:-1], len(self._parameters)))
         p[...] = self._parameters
         for k, span in enumerate(self.spans):
@@ -96,16 +106,15 @@ class Family:
         low = np.where(self.confined, np.maximum(self.region[0], 0), self.region[0])
         return ((z >= low - ON_EDGE) & (z <= self.region[1] + ON_EDGE)).all(axis=-1)
 
-    def orbit(self, x: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """The first few hundred states of the orbit of x."""
-        return self.call(derivatives.orbit, x, self.parameters(t))
+    def orbit(self, x: np.ndarray, t: np.ndarray, length: int = ORBIT_LENGTH) -> np.ndarray:
+        """x, F(x), F²(x) and so on, as [..., step, variable]. One of x and t may have leading axes."""
+        return _successive(self.system, x, self.parameters(t), length)
 
     def every_step(self, x: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The states that one application of F passes through, from x on."""
         if self.stride == 1:
             return x[None]
-        times = np.arange(self.stride, dtype=float)
-        return np.asarray(compiled(derivatives.forced_steps)(self._one_step, x, self.parameters(t), times))
+        return _successive(self._one_step, x, np.append(self.parameters(t), 0), self.stride)
 
     @cached_property
     def rounds(self) -> np.ndarray:
@@ -119,20 +128,31 @@ class Family:
 
     def linearise(self, z: np.ndarray, t: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
         """F^period(x) − x and the Jacobian of F^period, in local units, for each row of z and t."""
-        x = self.chart.to_state(z)
-        padding = ((0, -len(x) % BATCH), (0, 0))
-        states, parameters = np.pad(x, padding), np.pad(self.parameters(t), padding)
-        both = np.empty((len(states), self.dimension, self.dimension + 1))
-        for first in range(0, len(x), BATCH):
-            rows = slice(first, first + BATCH)
-            both[rows] = self.call(derivatives.linearise, states[rows], parameters[rows], period)
-        both, unit = both[: len(x)], self.chart.unit(x)
-        residual = self.chart.shortest((both[..., 0] - x) / unit)
-        return residual, both[..., 1:] * unit[:, None, :] / unit[:, :, None]
+        x, n = self.chart.to_state(z), self.dimension
+        points, both = np.hstack([x, self.parameters(t)])[:, None], np.empty((len(x), n, 2, n))
+        axes, size = np.eye(n, points.shape[-1]), max(DIRECTIONS_AT_ONCE // n, 1)
+        for first in range(0, len(x), size):
+            some = points[first : first + size]
+            both[first : first + size] = derivatives.first_order(
+                self.system, (len(some), n), some, period, axes
+            )
+        unit = self.chart.unit(x)
+        residual = self.chart.shortest((both[:, 0, 0] - x) / unit)
+        return residual, both[:, :, 1].swapaxes(1, 2) * unit[:, None, :] / unit[:, :, None]
 
-    def call(self, kernel: Callable[..., Any], *arguments: Any) -> np.ndarray:
-        """Apply a kernel to the map. This and all that uses it belongs inside `numerics`."""
-        return np.asarray(compiled(kernel)(self.system, *arguments))
+
+def _successive(system: System, x: np.ndarray, p: np.ndarray, length: int) -> np.ndarray:
+    n, orbits = x.shape[-1], max(x.shape[:-1], p.shape[:-1], key=len)
+    point, states = np.empty((*orbits, 1, n + p.shape[-1])), np.empty((*orbits, length, n))
+    point[..., 0, n:], states[..., 0, :] = p, x
+    size, still = max(STEPS_AT_ONCE // math.prod(orbits), 1), np.zeros(point.shape[-1])
+    for done in range(0, length - 1, size):
+        point[..., 0, :n], steps = states[..., done, :], np.arange(1, min(size + 1, length - done))
+        images = derivatives.first_order(system, (*orbits, len(steps)), point, steps, still)
+        states[..., done + 1 : done + 1 + size, :] = images[..., 0, :]
+        if system.forcing:
+            point[..., -1] += size
+    return states
 
 
 class Cycle:
@@ -147,17 +167,17 @@ class Cycle:
         self.z, self.t = u[:n], u[n:]
         self.x, self.p = family.chart.to_state(self.z), family.parameters(self.t)
         self.unit = family.chart.unit(self.x)
-        both = self._call(derivatives.first_order, self.x, self.p, period, self._frame())
-        self.residual = family.chart.shortest((both[:, 0] - self.x) / self.unit)
-        self.jacobian = both[:, 1 : len(u) + 1] / self.unit[:, None]
+        both = self._call(derivatives.first_order, u.shape, period, self._frame())
+        self.residual = family.chart.shortest((both[0, 0] - self.x) / self.unit)
+        self.jacobian = (both[:, 1] / self.unit).T
         """With respect to all of u."""
         self.matrix = self.jacobian[:, :n]
         """With respect to the state: the A of the textbooks."""
-        self.defined = bool(np.isfinite(self.residual).all() and (np.abs(self.jacobian) < OVERFLOWING).all())
+        self.defined = largest(self.residual) < math.inf and largest(self.jacobian) < OVERFLOWING
 
     @cached_property
     def multipliers(self) -> np.ndarray:
-        return np.linalg.eigvals(self.matrix).astype(complex)
+        return eigenvalues(self.matrix)
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -166,7 +186,7 @@ class Cycle:
             return self.z[None]
         if self.family.piecewise:
             return self.family.chart.from_state(self._survey[:, : len(self.z), 0])
-        return self.family.chart.from_state(self.family.orbit(self.x, self.t)[: self.period])
+        return self.family.chart.from_state(self.family.orbit(self.x, self.t, self.period))
 
     @property
     def switches(self) -> np.ndarray:
@@ -196,14 +216,15 @@ class Cycle:
 
     @cached_property
     def _survey(self) -> np.ndarray:
-        rows = self._call(derivatives.switches, self.x, self.p, self.period, self._frame())
-        return rows[: self.period, :, : len(self.u) + 1].copy()
+        steps = np.arange(self.period)[:, None]
+        both = self._call(derivatives.switches, (self.period, len(self.u)), steps, self._frame())
+        return np.concatenate([both[:, :1, 0], both[:, :, 1]], axis=1).swapaxes(1, 2)
 
     @cached_property
     def gaps(self) -> np.ndarray:
         """F^d(z) − z for each proper divisor d of the period, as [divisor, point, variable]."""
-        shifts = [shift for shift in range(1, self.period) if self.period % shift == 0]
-        moved = np.array([np.roll(self.points, -k, axis=0) for k in shifts]).reshape(-1, *self.points.shape)
+        shifts = np.array([shift for shift in range(1, self.period) if self.period % shift == 0], int)
+        moved = self.points.take(np.add.outer(shifts, np.arange(self.period)), axis=0, mode="wrap")
         return self.family.chart.shortest(moved - self.points)
 
     @cached_property
@@ -228,14 +249,15 @@ class Cycle:
 
     def hessian(self) -> np.ndarray:
         """Second derivatives, as [component, u, u]. Not kept: a large map's would fill the memory."""
-        raw = self._call(derivatives.second_order, self.x, self.p, self.period, self._frame())
-        return raw[:, : len(self.u), : len(self.u)] / self.unit[:, None, None]
+        frame = self._frame()
+        raw = self._call(derivatives.second_order, self.u.shape * 2, self.period, frame[:, None], frame)
+        return (raw / self.unit).transpose(2, 0, 1)
 
     def push(self, series: np.ndarray) -> np.ndarray:
         """The images of curves through this point, given as power series [curve, power, variable]."""
-        curves = series * self.unit
-        curves[:, 0] = self.x
-        return self._call(taylor.push_series, curves, self.p, self.period) / self.unit
+        return (
+            self._call(taylor.push_series, (len(series),), self.period, series[:, 1:] * self.unit) / self.unit
+        )
 
     def without_dust(self, below: float = DUST) -> "Cycle":
         """The same point with exact zeros for the variables that are zero but for rounding."""
@@ -246,24 +268,25 @@ class Cycle:
 
     def coincides(self, other: "Cycle", within: float = SAME) -> bool:
         """Whether both are the same cycle at the same parameters, from whichever of its points."""
-        if self.period != other.period or (np.abs(self.t - other.t) > within).any():
+        if self.period != other.period or largest(self.t - other.t) > within:
             return False
         return bool(np.abs(self.family.chart.shortest(other.points - self.z)).max(axis=1).min() <= within)
 
-    def _call(self, kernel: Callable[..., Any], *arguments: Any) -> np.ndarray:
-        if not self.family.piecewise:
-            return self.family.call(kernel, *arguments)
-        rows = SHORT_CYCLE if self.period <= SHORT_CYCLE else derivatives.ORBIT_LENGTH
-        pieces = np.full((rows, len(self.family.rounds)), np.nan)
+    def _call(self, kernel: Pointwise, points: tuple[int, ...], *arguments: np.ndarray | int) -> np.ndarray:
+        family, point = self.family, np.concatenate([self.x, self.p])
+        if not family.piecewise:
+            return kernel(family.system, points, point, *arguments)
+        rows = SHORT_CYCLE if self.period <= SHORT_CYCLE else ORBIT_LENGTH
+        pieces = np.full((rows, len(family.rounds)), np.nan)
         if self.pieces is not None:
             pieces[: self.period] = self.pieces
-        return np.asarray(compiled(kernel)(self.family.piecewise, *arguments, pieces))
+        return kernel(family.piecewise, points, point, *arguments, pieces)
 
     def _frame(self) -> np.ndarray:
-        # Always two parameter directions, so that lines and planes share their compiled code.
+        """For each coordinate of u, the direction of its unit among the states and parameters."""
         n = len(self.x)
-        frame = np.zeros((n + 2, n + len(self.p)))
-        frame[:n, :n] = np.diag(self.unit)
+        frame = np.zeros((len(self.u), n + len(self.p)))
+        frame[:n].ravel()[:: frame.shape[1] + 1] = self.unit
         for k, span in enumerate(self.family.spans):
             frame[n + k, n + span.index] = span.unit(self.p[span.index])
         return frame

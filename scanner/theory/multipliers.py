@@ -1,5 +1,6 @@
 """What a cycle's multipliers say: its type, and test functions that change sign at its bifurcations."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ CRITICAL = 1e-6
 and for the second critical multiplier of a located point."""
 DOUBLE = 1e-5
 """Two multipliers this close are one double multiplier, which rounding splits by its own square root."""
+FEW = 6
+"""Up to so many multipliers, Python's own arithmetic is faster than NumPy's."""
 
 
 class Critical(NamedTuple):
@@ -75,8 +78,8 @@ def _pairs(count: int) -> tuple[np.ndarray, ...]:
 def _signed_least(factors: np.ndarray) -> float:
     """A continuous function with the sign and zeros of the factors' product, which cannot underflow."""
     sizes = np.abs(factors)
-    least = float(sizes.min(initial=1.0))
-    return least and float(np.copysign(least, np.prod(factors / sizes).real))
+    least = min([1.0, *sizes.tolist()])
+    return least and math.copysign(least, math.prod((factors / sizes).tolist()).real)
 
 
 def neutral_pair(multipliers: np.ndarray, trace: float) -> list[int]:
@@ -94,5 +97,9 @@ def without(multipliers: np.ndarray, value: complex) -> np.ndarray:
 
 def movement(before: np.ndarray, after: np.ndarray) -> float:
     """How far the multipliers have moved, counting for little those far outside the unit circle."""
-    distances = np.abs((before / (1 + np.abs(before)))[:, None] - after / (1 + np.abs(after)))
-    return float(max(distances.min(axis=0).max(), distances.min(axis=1).max()))
+    old, new = ([value / (1 + abs(value)) for value in each.tolist()] for each in (before, after))
+    if len(old) > FEW:
+        distances = np.abs(np.subtract.outer(old, new))
+        return float(max(distances.min(axis=0).max(), distances.min(axis=1).max()))
+    rows = [[abs(a - b) for b in new] for a in old]
+    return max(*map(min, rows), *map(min, zip(*rows, strict=True)))

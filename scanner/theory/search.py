@@ -1,17 +1,11 @@
 """Finding every cycle of one period at given parameters, by Newton's method from many seeds."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from scanner.theory.equations import CONVERGED, EXACT
-from scanner.theory.family import BATCH, ON_EDGE, SAME, Cycle, Family
+from scanner.theory.family import ON_EDGE, ORBIT_LENGTH, SAME, Cycle, Family
 from scanner.theory.multipliers import CRITICAL
+from scanner_kernels.theory.newton import settle
 
-ITERATIONS = 60
-"""Enough for a triple root, where each step gains only a factor of 2/3."""
-LONGEST_STEP = 1.0
-"""In chart coordinates. Longer Newton steps mostly land where the map overflows."""
 RESIDUAL = 1e-12
 """The largest residual of a root, relative to the Jacobian that amplifies its rounding."""
 MULTIPLE_ROOT = 1e-4
@@ -22,11 +16,13 @@ SMALLEST_SEED = 1e-5
 """Relative to a variable's typical size."""
 MOST_ROOTS = 4096
 """At one set of parameters. A map with more has a continuum of them, or an endless row."""
+BATCH = 512
+"""So many seeds, or roots, are dealt with however little time is left."""
 TRUSTED = 1e10
 """Where the iterated map is steeper than this, rounding makes any state look like a root."""
 ABSOLUTE_SLOPE = 1e4
 """The most by which a map is taken to amplify the rounding of a variable that is nearly zero."""
-WORKING_SET = 2**21
+WORKING_SET = 2**19
 """The entries of the Jacobians that are held at once."""
 FULL_SEARCH = 12
 """With more variables than this, the number of seeds falls as the cost of each rises."""
@@ -51,10 +47,11 @@ def spread_seeds(family: Family, count: int) -> np.ndarray:
     return np.clip(np.where(on_face, 0, seeds), low, high)
 
 
-def _orbit_seeds(family: Family, t: np.ndarray) -> np.ndarray:
+def _orbit_seeds(family: Family, samples: np.ndarray) -> np.ndarray:
     """States z from the orbit of the start. In many dimensions they find what spread seeds miss."""
-    orbit = family.orbit(family.start, t)
-    return family.chart.from_state(np.vstack([orbit[0], orbit[-14:], orbit[len(orbit) // 2 :].mean(axis=0)]))
+    orbits = family.orbit(family.start, samples)
+    middles = orbits[:, ORBIT_LENGTH // 2 :].mean(axis=1, keepdims=True)
+    return family.chart.from_state(np.hstack([orbits[:, :1], orbits[:, -14:], middles]))
 
 
 def affordable(family: Family, seeds: int) -> int:
@@ -64,9 +61,8 @@ def affordable(family: Family, seeds: int) -> int:
 def search(family: Family, period: int, samples: np.ndarray, count: int) -> list[list[Cycle]]:
     """The cycles at each row t of `samples`, from the start's orbit and from `count` spread seeds."""
     spread = spread_seeds(family, affordable(family, count))
-    return find_cycles(
-        family, period, samples, np.array([[*_orbit_seeds(family, t), *spread] for t in samples])
-    )
+    seeds = np.hstack([_orbit_seeds(family, samples), np.tile(spread, (len(samples), 1, 1))])
+    return find_cycles(family, period, samples, seeds)
 
 
 def find_cycles(family: Family, period: int, samples: np.ndarray, seeds: np.ndarray) -> list[list[Cycle]]:
@@ -130,21 +126,9 @@ def solve(family: Family, period: int, t: np.ndarray, seeds: np.ndarray, faces: 
 
 
 def _newton(family: Family, period: int, z: np.ndarray, t: np.ndarray, per_capita: np.ndarray) -> np.ndarray:
-    last_step = np.full(len(z), np.inf)
-    active = np.flatnonzero(np.isfinite(z).all(axis=1))
-    for _ in range(ITERATIONS):
-        if not len(active):
-            break
-        here, samples, logarithmic = (rows.take(active, axis=0) for rows in (z, t, per_capita))
-        step = _newton_step(family, period, here, samples, logarithmic)
-        length = _largest(np.abs(step))
-        gain, last_step[active] = length / last_step[active], length
-        z[active] = here = here + step / np.maximum(1, length / LONGEST_STEP)[:, None]
-        # Only towards a multiple root do the steps shrink by a steady factor, and need following further.
-        going = length > np.where((gain > 0.1) & (gain < 1), EXACT, CONVERGED)
-        outside = _largest(np.maximum(family.region[0] - here, here - family.region[1]))
-        active = active[going & (outside < LONGEST_STEP)]
-
+    chart = family.chart.size, family.region
+    ends = settle(family.system, (len(z),), z, family.parameters(t), period, per_capita, *chart)
+    z, last_step = ends[:, :-1], ends[:, -1]
     roots = np.full_like(z, np.nan)
     settled = (last_step < MULTIPLE_ROOT) & family.contains(np.where(np.abs(z) < ZERO, 0, z))
     roots[settled] = _confirmed(family, period, z[settled], t[settled])
@@ -161,36 +145,6 @@ def distinct(family: Family, roots: np.ndarray) -> np.ndarray:
         merit[_largest(np.abs(family.chart.shortest(roots - best[:, None]))) <= SAME] = 0
         found.append(best)
     return np.stack(found, axis=1) if found else roots[:, :0]
-
-
-def _newton_step(
-    family: Family, period: int, z: np.ndarray, t: np.ndarray, per_capita: np.ndarray
-) -> np.ndarray:
-    residual, jacobian = family.linearise(z, t, period)
-    x = np.tanh(z)  # The state in local units.
-    growth = np.where(per_capita & (z != 0), residual / x, 0)
-    # log(F / x) is close to linear for a map of Ricker's kind, whose F − x is flat almost everywhere.
-    residual = np.where((growth > -1) & (growth != 0), np.log1p(growth) * (1 + growth) * x, residual)
-    identity = np.eye(family.dimension)
-    matrix = jacobian - identity * (1 + growth)[:, None, :]
-    # A variable that is zero and stays so is left alone: rounding would move it off its face.
-    held = (z == 0) & (residual == 0)
-    some = np.flatnonzero(_largest(held))
-    matrix[some] = np.where(held[some, :, None] | held[some, None, :], identity, matrix[some])
-
-    undefined = _largest(~np.isfinite(matrix).reshape(len(z), -1)) | _largest(~np.isfinite(residual))
-    matrix[undefined], residual[undefined] = identity, np.nan
-    return -_solutions(matrix, residual[..., None])[..., 0]
-
-
-def _solutions(matrices: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Those of least norm, where a matrix is singular."""
-    with suppress(np.linalg.LinAlgError):
-        return np.linalg.solve(matrices, targets)
-    singular, found = np.linalg.det(matrices) == 0, np.empty_like(targets)
-    found[singular] = np.linalg.pinv(matrices[singular]) @ targets[singular]
-    found[~singular] = np.linalg.solve(matrices[~singular], targets[~singular])
-    return found
 
 
 def _largest(rows: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from scanner_kernels.backends import code_cache
 from scanner_kernels.backends.batches import batch_for
+from scanner_kernels.backends.subnormals import flushing
 from scanner_kernels.backends.translation import template, translated, with_routines
 from scanner_kernels.backends.words import Watch, Words, Work
 from scanner_kernels.compiler import targets
@@ -44,25 +45,6 @@ _NUMBERS = (
 )
 """The fields of the desk, which holds everything that the scheduler works with."""
 
-_FLUSHING = {
-    "x86_64": (
-        "declare void @llvm.x86.sse.stmxcsr(ptr)\ndeclare void @llvm.x86.sse.ldmxcsr(ptr)",
-        """%mode.at = alloca i32
-        call void @llvm.x86.sse.stmxcsr(ptr %mode.at)
-        %mode = load i32, ptr %mode.at
-        store i32 u0x9FC0, ptr %mode.at
-        call void @llvm.x86.sse.ldmxcsr(ptr %mode.at)""",
-        "store i32 %mode, ptr %mode.at\ncall void @llvm.x86.sse.ldmxcsr(ptr %mode.at)",
-    ),
-    "aarch64": (
-        "declare i64 @llvm.aarch64.get.fpcr()\ndeclare void @llvm.aarch64.set.fpcr(i64)",
-        "%mode = call i64 @llvm.aarch64.get.fpcr()\ncall void @llvm.aarch64.set.fpcr(i64 u0x1000000)",
-        "call void @llvm.aarch64.set.fpcr(i64 %mode)",
-    ),
-}
-"""Declarations, then code that makes subnormal numbers zero as XLA does, then code that undoes it. Some
-processors take a hundred times as long over them."""
-
 
 def scheduler_text(target: Target) -> str:
     fields = [*((name, "ptr") for name in _POINTERS), *((name, "i64") for name in _NUMBERS)]
@@ -70,8 +52,7 @@ def scheduler_text(target: Target) -> str:
         f"%{name}.at = getelementptr i64, ptr %desk, i64 {k}\n%{name} = load {type}, ptr %{name}.at"
         for k, (name, type) in enumerate(fields)
     )
-    family = target.triple.split("-")[0].replace("arm64", "aarch64")
-    declarations, flush, restore = _FLUSHING.get(family, ("", "", ""))
+    declarations, flush, restore = flushing(target)
     body = template("scheduler.ll").substitute(desk=desk, flush_subnormals=flush, restore_subnormals=restore)
     return target.module([declarations, template("copying.ll").template, body])
 

@@ -50,6 +50,11 @@ def operations(system: System) -> Counter[str]:
     return found
 
 
+def lowering_for(system: System, graph: Graph) -> Lowering:
+    calls = sum(count for name, count in operations(system).items() if name in primitives.FUNCTIONS)
+    return Lowering(graph, apart=calls > MOST_IN_PLACE)
+
+
 def translated(kernel: Kernel, stage: int, batch: Batch) -> Assembly:
     """The function `stage<number>`. It reads and writes only the words that it has to."""
     system, graph, found = kernel.system, Graph(), set(Words(kernel).found.tolist())
@@ -58,8 +63,7 @@ def translated(kernel: Kernel, stage: int, batch: Batch) -> Assembly:
 
     cell = _read(graph, kernel.cell, lambda word: "shared" if word == GROUP else "read")
     controls = _read(graph, (kernel.controls, KEY), lambda _: "control")
-    calls = sum(count for name, count in operations(system).items() if name in primitives.FUNCTIONS)
-    results = Lowering(graph, apart=calls > MOST_IN_PLACE).run(traced, [*cell, *controls])
+    results = lowering_for(system, graph).run(traced, [*cell, *controls])
 
     words = itertools.count()
     for before, after, like in zip(cell, results, jax.tree.leaves(kernel.cell), strict=True):

@@ -1,103 +1,83 @@
-"""The iterated map F^k with its first and second derivatives, in units that the caller chooses.
+"""The iterated map with its first and second derivatives.
 
-A `Piecewise` map also takes `pieces`, with a row for each application of F.
+A `point` is the state followed by the parameters, and a direction is a vector of the same kind. A `Piecewise`
+map also takes `pieces`, with a row for each application of F.
 """
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from scanner_kernels.backends.pointwise import pointwise
+from scanner_kernels.kernel import repeat
+from scanner_kernels.matrices import part
 from scanner_kernels.system import System
 from scanner_kernels.theory.pieces import Piecewise
 
-ORBIT_LENGTH = 256
-"""How many points `orbit` returns."""
 
-
+@partial(jax.jit, static_argnums=0)
 def step(system: System, x: Array, p: Array) -> Array:
     """F, after whole turns are taken off each angle.
 
-    `System.reduce` will not do here: where rounding makes it return a constant zero, the derivative is lost.
+    `Motion.reduce` will not do here: where rounding makes it return a constant zero, the derivative is lost.
     """
     reduced = [v if n is None else v - n * jnp.floor(v / n) for v, n in zip(x, system.wrap, strict=True)]
     return system.point(jnp.stack(reduced), p)
 
 
 def step_number(system: System | Piecewise, p: Array, pieces: Array | None, k: Array, x: Array) -> Array:
-    """The k-th application of F in a cycle."""
-    if isinstance(system, System):
-        return step(system, x, p)
-    assert pieces is not None
-    return system.step(x, p, pieces[k])[0]
+    """The k-th application of F. The last parameter of a forced map is the time of the first."""
+    if isinstance(system, Piecewise):
+        assert pieces is not None
+        return system.step(x, p, part(pieces, k))[0]
+    return step(system, x, jnp.append(p[:-1], p[-1] + k) if system.forcing else p)
 
 
-def _displaced(
-    system: System | Piecewise,
-    x: Array,
-    p: Array,
-    period: Array,
-    frame: Array,
-    pieces: Array | None,
-    offset: Array,
-) -> Array:
-    shift = offset @ frame
-    once = partial(step_number, system, p + shift[len(x) :], pieces)
-    return jax.lax.fori_loop(0, period, once, x + shift[: len(x)])
+def _iterated(system: System | Piecewise, steps: Array, pieces: Array | None, point: Array) -> Array:
+    x, p = jnp.split(point, [system.dimension])
+    return repeat(steps.astype(np.int32), partial(step_number, system, p, pieces), x)
 
 
+@pointwise(1, 0, 1, 2)
 def first_order(
-    system: System | Piecewise, x: Array, p: Array, period: Array, frame: Array, pieces: Array | None = None
+    system: System | Piecewise, point: Array, steps: Array, direction: Array, pieces: Array | None = None
 ) -> Array:
-    """F^period(x, p) in column 0, then its derivative along each row of `frame`, a direction in (x, p)."""
-
-    def twice(offset: Array) -> tuple[Array, Array]:
-        image = _displaced(system, x, p, period, frame, pieces, offset)
-        return image, image
-
-    jacobian, image = jax.jacfwd(twice, has_aux=True)(jnp.zeros(len(frame)))
-    return jnp.column_stack([image, jacobian])
+    """F^steps, and then its derivative in this direction."""
+    return jnp.stack(jax.jvp(partial(_iterated, system, steps, pieces), (point,), (direction,)))
 
 
+@pointwise(1, 0, 1, 1, 2)
 def second_order(
-    system: System | Piecewise, x: Array, p: Array, period: Array, frame: Array, pieces: Array | None = None
+    system: System | Piecewise,
+    point: Array,
+    steps: Array,
+    direction: Array,
+    other: Array,
+    pieces: Array | None = None,
 ) -> Array:
-    """The second derivatives of F^period along pairs of rows of `frame`, as [component, row, row]."""
-    image = partial(_displaced, system, x, p, period, frame, pieces)
-    return jax.jacfwd(jax.jacfwd(image))(jnp.zeros(len(frame)))
+    """The second derivative of F^steps in these two directions."""
+
+    def slope(at: Array) -> Array:
+        return jax.jvp(partial(_iterated, system, steps, pieces), (at,), (direction,))[1]
+
+    return jax.jvp(slope, (point,), (other,))[1]
 
 
-def switches(system: Piecewise, x: Array, p: Array, period: Array, frame: Array, pieces: Array) -> Array:
-    """For each point of a cycle, its state and then each switch's argument, with derivatives as above."""
+@pointwise(1, 0, 1, 2)
+def switches(system: Piecewise, point: Array, steps: Array, direction: Array, pieces: Array) -> Array:
+    """The state after so many steps with each switch's argument there, and then their derivatives."""
 
-    def twice(offset: Array) -> tuple[Array, Array]:
-        shift = offset @ frame
+    def survey(at: Array) -> Array:
+        x, held = _iterated(system, steps, pieces, at), part(pieces, steps.astype(np.int32))
+        return jnp.concatenate([x, system.step(x, at[system.dimension :], held)[1]])
 
-        def once(k: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
-            y, rows = carried
-            image, arguments = system.step(y, p + shift[len(x) :], pieces[k])
-            return image, rows.at[k].set(jnp.concatenate([y, arguments]))
-
-        empty = jnp.zeros((len(pieces), len(x) + pieces.shape[1]))
-        rows = jax.lax.fori_loop(0, period, once, (x + shift[: len(x)], empty))[1]
-        return rows, rows
-
-    slopes, values = jax.jacfwd(twice, has_aux=True)(jnp.zeros(len(frame)))
-    return jnp.concatenate([values[..., None], slopes], axis=-1)
+    return jnp.stack(jax.jvp(survey, (point,), (direction,)))
 
 
-def linearise(system: System, x: Array, p: Array, period: Array) -> Array:
-    """For each row of `x` and `p`: F^period in column 0, then its Jacobian with respect to the state."""
-    frame = jnp.eye(x.shape[1], x.shape[1] + p.shape[1])
-    return jax.vmap(lambda y, q: first_order(system, y, q, period, frame))(x, p)
-
-
-def orbit(system: System, x: Array, p: Array) -> Array:
-    """x, F(x), F²(x) and so on, as rows."""
-    return jax.lax.scan(lambda y, _: (step(system, y, p), y), x, length=ORBIT_LENGTH)[1]
-
-
-def forced_steps(system: System, x: Array, p: Array, times: Array) -> Array:
-    """The state of a forced map at each of these successive times, from x at the first."""
-    return jax.lax.scan(lambda y, time: (step(system, y, jnp.append(p, time)), y), x, times)[1]
+@pointwise(1, 1, 1)
+def one_step(system: System, x: Array, p: Array, direction: Array) -> Array:
+    """F as it is written, with any drivers among `p`, and then its derivative in a direction of the state."""
+    return jnp.stack(jax.jvp(partial(system.point, p=p), (x,), (direction,)))

@@ -45,6 +45,10 @@ class Piecewise:
     rounds: tuple[bool, ...]
     """For each switch of each step, whether it rounds."""
 
+    @property
+    def dimension(self) -> int:
+        return self.system.dimension
+
     @classmethod
     def of(cls, system: System, steps: int) -> "Piecewise | None":
         """None for a smooth map."""

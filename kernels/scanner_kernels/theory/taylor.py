@@ -10,8 +10,11 @@ from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from scanner_kernels.backends.pointwise import pointwise
+from scanner_kernels.kernel import repeat
 from scanner_kernels.rewriting import rewritten
 from scanner_kernels.system import System
 from scanner_kernels.theory.derivatives import step_number
@@ -20,15 +23,17 @@ from scanner_kernels.theory.pieces import Piecewise
 Derivatives = Callable[[Array], Sequence[Array]]
 
 
+@pointwise(1, 0, 2, 2)
 def push_series(
-    system: System | Piecewise, series: Array, p: Array, period: Array, pieces: Array | None = None
+    system: System | Piecewise, point: Array, steps: Array, series: Array, pieces: Array | None = None
 ) -> Array:
-    """The series of F^period(x(t)), for curves x(t) = Σ series[curve, j] t^j, to the same order."""
+    """The series of F^steps(x(t)), to the same order, for x(t) = x + Σ series[j − 1] t^j."""
+    x, p = jnp.split(point, [system.dimension])
 
-    def once(k: Array, curves: Array) -> Array:
-        return jax.vmap(partial(_push_once, partial(step_number, system, p, pieces, k)))(curves)
+    def once(k: Array, curve: Array) -> Array:
+        return _push_once(partial(step_number, system, p, pieces, k), curve)
 
-    return jax.lax.fori_loop(0, period, once, series)
+    return repeat(steps.astype(np.int32), once, jnp.vstack([x, series]))
 
 
 def _push_once(step: Callable[[Array], Array], series: Array) -> Array:
