@@ -6,15 +6,13 @@ import numpy as np
 
 from benchmarks.planes import PLANES, Setup, table
 from scanner_kernels.regimes import Regime
-from tests.plain_orbits import FLAT, long_run
-
-POINTS = 64
+from tests.plain_orbits import FLAT, POINTS, kept_run
 
 
 def report(setup: Setup) -> None:
     def against_long_orbits() -> Iterator[list[str]]:
         for plane in PLANES:
-            result, (period, mle, bounded) = setup.scan(plane, points=POINTS), long_run(plane.name, POINTS)
+            result, (period, mle, bounded) = setup.scan(plane, points=POINTS), kept_run(plane.name)
             found, regime = result.period.values, result.regime.values
             on_curves = regime[bounded & (period == 0) & (abs(mle) < FLAT)]
             chaotic = (regime == Regime.CHAOTIC) & bounded & (period == 0)

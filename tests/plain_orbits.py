@@ -1,10 +1,17 @@
-"""What orbits really do: long plain iteration, with maps and Jacobians typed apart from the product."""
+"""What orbits really do: long plain iteration, with maps and Jacobians typed apart from the product.
+
+The orbits of whole planes take most of a minute, so a file keeps them. Run this module to write it anew.
+"""
+
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+KEPT = Path(__file__).with_suffix(".npz")
+POINTS = 64
 FLAT = 1e-4
 """Over 200,000 steps, the exponent of an invariant curve is smaller than this."""
 
@@ -41,11 +48,18 @@ PLANES = {
 }
 
 
-def long_run(name, points, transient=200_000, steps=200_000, max_period=64):
+def kept_run(name):
+    """What `long_run` gave for the whole plane."""
+    with np.load(KEPT) as kept:
+        period, mle, bounded = kept[name]
+    return period.astype(int), mle, bounded.astype(bool)
+
+
+def long_run(name, cells=..., transient=200_000, steps=200_000, max_period=64):
     """Return each cell's period (0 if none), exponent, and whether it stayed in the domain."""
     step, axes, start = PLANES[name]
     grid = [
-        g.ravel() for g in np.meshgrid(*(np.linspace(*ends, points) for ends in axes.values()), indexing="ij")
+        g[cells] for g in np.meshgrid(*(np.linspace(*ends, POINTS) for ends in axes.values()), indexing="ij")
     ]
 
     @jax.jit
@@ -72,10 +86,14 @@ def long_run(name, points, transient=200_000, steps=200_000, max_period=64):
         return tail, growth / steps, orbit[1]
 
     with jax.enable_x64(True):
-        tail, mle, lowest = (np.asarray(result) for result in run(*grid))
+        tail, mle, lowest = (np.asarray(result) for result in run(*map(np.ravel, grid)))
     bounded = np.isfinite(tail).all(axis=(0, 1)) & ((lowest >= 0) | (name == "henon"))
     period = np.zeros(len(mle), int)
     with np.errstate(invalid="ignore"):
         for lag in range(max_period, 0, -1):
             period[bounded & (np.abs(tail[lag:] - tail[:-lag]).max(axis=(0, 1)) < 1e-9)] = lag
-    return [result.reshape(points, points) for result in (period, mle, bounded)]
+    return [result.reshape(grid[0].shape) for result in (period, mle, bounded)]
+
+
+if __name__ == "__main__":
+    np.savez_compressed(KEPT, **{name: np.array(long_run(name), np.float32) for name in PLANES})

@@ -5,6 +5,7 @@ import tracemalloc
 from contextlib import contextmanager
 from unittest import mock
 
+import jax
 import pytest
 
 import scanner
@@ -64,12 +65,10 @@ def with_peak_bytes(job):
         tracemalloc.stop()
 
 
-def shared_cache(tmp_path_factory):
-    """Environment variables that let the processes which tests start share their compiled kernels."""
-    return {
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.getbasetemp() / "kernels"),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
+def shared_cache():
+    """Environment variables that give a process which a test starts the tests' own compiled kernels."""
+    settings = "compilation_cache_dir", "compilation_cache_max_size", "persistent_cache_min_compile_time_secs"
+    return {f"JAX_{name.upper()}": str(jax.config.values[f"jax_{name}"]) for name in settings}
 
 
 def names_in(folder):

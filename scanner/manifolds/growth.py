@@ -38,7 +38,9 @@ class Segments(NamedTuple):
     """dz/ds."""
 
     def where(self, chosen: np.ndarray) -> "Segments":
-        return Segments(*(part[chosen] for part in self))
+        """By a mask or by indices. `take` is several times as fast as indexing."""
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Segments(*(part.take(rows, axis=0) for part in self))
 
 
 Seeding: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -97,8 +97,7 @@ def _corrected(anchor: Anchor, returns: list[np.ndarray]) -> list[np.ndarray]:
         images, jacobians = linearise(family, z[:-1][active], anchor.t)
         residuals, inverses = np.zeros((*active.shape, n)), np.zeros((*active.shape, n, n))
         residuals[active] = family.chart.shortest(images - z[1:][active])
-        regular = np.abs(np.linalg.det(jacobians))[:, None, None] > 0
-        inverses[active] = np.where(regular, np.linalg.inv(np.where(regular, jacobians, np.eye(n))), np.nan)
+        inverses[active] = _inverses(jacobians)
         step = np.zeros_like(z)
         for k in range(len(z) - 2, -1, -1):
             step[k] = np.einsum("cij,cj->ci", inverses[k], step[k + 1] - residuals[k])
@@ -113,3 +112,16 @@ def _corrected(anchor: Anchor, returns: list[np.ndarray]) -> list[np.ndarray]:
         for way, rest in ways
         if anchor.distance(way[-2]) > 10 * NEAR and anchor.distance(way[0]) < 2 * LARGEST
     ]
+
+
+def _inverses(matrices: np.ndarray) -> np.ndarray:
+    """NaN for one that is singular."""
+    n = matrices.shape[-1]
+    if n > 2:
+        regular = np.abs(np.linalg.det(matrices))[:, None, None] > 0
+        return np.where(regular, np.linalg.inv(np.where(regular, matrices, np.eye(n))), np.nan)
+    adjugates = (
+        matrices[:, ::-1, ::-1].swapaxes(1, 2) * [[1, -1], [-1, 1]] if n == 2 else np.ones_like(matrices)
+    )
+    determinants = np.einsum("ci,ci->c", matrices[:, 0], adjugates[:, :, 0])
+    return adjugates / np.where(determinants == 0, np.nan, determinants)[:, None, None]

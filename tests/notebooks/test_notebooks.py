@@ -3,10 +3,11 @@
 import shutil
 from pathlib import Path
 
-import jax
 import nbformat
 import pytest
 from nbclient import NotebookClient
+
+from unfinished import shared_cache
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -73,15 +74,11 @@ def test_a_notebook_runs_on_a_fresh_clone(name, tmp_path, monkeypatch):
         plane.write_text(text.replace("points = 512", "points = 128"), encoding="utf-8")
     # The kernel draws inline only if no other backend is asked for.
     monkeypatch.delenv("MPLBACKEND", raising=False)
-    # Other tests compile the same maps.
-    for setting in (
-        "compilation_cache_dir",
-        "compilation_cache_max_size",
-        "persistent_cache_min_compile_time_secs",
-    ):
-        monkeypatch.setenv(f"JAX_{setting.upper()}", str(jax.config.values[f"jax_{setting}"]))
+    for setting, value in shared_cache().items():
+        monkeypatch.setenv(setting, value)
     notebook = nbformat.read(tmp_path / "notebooks" / f"{name}.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
+    resources = {"metadata": {"path": tmp_path / "notebooks"}}
+    NotebookClient(notebook, timeout=600, resources=resources, shutdown_kernel="immediate").execute()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     shown = [output.get("data") or {"text/plain": output.text} for output in outputs]

@@ -27,8 +27,8 @@ def test_the_version_is_the_installed_one(cli):
     assert cli("--version")[:2] == (0, f"map-scanner {importlib.metadata.version('map-scanner')}\n")
 
 
-def test_commands_import_only_what_they_need(tmp_path, tmp_path_factory, monkeypatch):
-    for name, value in shared_cache(tmp_path_factory).items():
+def test_commands_import_only_what_they_need(tmp_path, monkeypatch):
+    for name, value in shared_cache().items():
         monkeypatch.setenv(name, value)
     (tmp_path / "scan.toml").write_text(PLANE_FILE)
     heavy = {"jax", "h5py", "xarray", "matplotlib", "scipy", "pandas", "dask", "distributed"}

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import os
 import tempfile
@@ -16,11 +17,14 @@ from scanner_kernels.compiler import targets
 
 MAX_BYTES = 2**27
 """Beyond this the entries used longest ago are dropped. A planar map's take a tenth of a megabyte."""
+TRIM_EVERY = 64
+"""So many writes, from a process's first. Listing a full folder takes longer than compiling."""
 
 Entry = tuple[dict[str, Any], bytes]
 """Facts about some code, and the code."""
 
 _DIGEST_BYTES = 32
+_writes = itertools.count()
 
 
 def kept(identity: object, make: Callable[[], Entry]) -> Entry:
@@ -44,7 +48,8 @@ def kept(identity: object, make: Callable[[], Entry]) -> Entry:
         with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
             file.write(_digest(name, body) + body)
         Path(file.name).replace(path)
-        _trim(folder)
+        if next(_writes) % TRIM_EVERY == 0:
+            _trim(folder)
     return entry
 
 

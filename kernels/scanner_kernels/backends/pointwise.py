@@ -99,7 +99,7 @@ class _Program:
         graph, target = Graph(), targets.this_processor()
         row = np.array([graph.make("read", "double", detail=word) for word in range(self.words)])
         given = [np.reshape(row[k], shape) for k, shape in zip(self.columns, self._shapes, strict=True)]
-        [result] = lowering_for(getattr(self._system, "system", self._system), graph).run(traced, given)
+        [result] = lowering_for(getattr(self._system, "system", self._system), graph).run(traced, [*given])
         for word, node in enumerate(buffers.elements(graph, result).flat):
             graph.statement("write", "double", node, detail=word)
 

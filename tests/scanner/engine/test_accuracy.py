@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 import scanner
-from plain_orbits import FLAT, PLANES, long_run
+from plain_orbits import FLAT, PLANES, POINTS, kept_run, long_run
 from scanner_kernels.regimes import Regime
-
-POINTS = 64
 
 
 @pytest.fixture(scope="module", params=PLANES)
@@ -15,7 +13,18 @@ def plane(request):
     name = request.param
     _, ranges, start = PLANES[name]
     axes = {axis: (*ends, POINTS) for axis, ends in ranges.items()}
-    return name, scanner.scan(name, axes, start=start), *long_run(name, POINTS)
+    return name, scanner.scan(name, axes, start=start), *kept_run(name)
+
+
+@pytest.mark.parametrize("name", PLANES)
+def test_the_kept_orbits_are_those_of_plain_iteration(name):
+    sample = np.arange(POINTS), np.arange(POINTS) * 27 % POINTS  # one cell of each row and each column
+    period, mle, bounded = long_run(name, sample)
+    kept_period, kept_mle, kept_bounded = (each[sample] for each in kept_run(name))
+    # Rounding differs between processors, and decides when a chaotic transient ends.
+    alike = (period == kept_period) & (bounded == kept_bounded) & ((abs(mle - kept_mle) < 0.01) | ~bounded)
+    assert alike.sum() >= POINTS - 1
+    assert (period > 0).sum() > 10
 
 
 def test_periodic_cells_get_their_period(plane):

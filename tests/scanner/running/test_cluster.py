@@ -26,9 +26,9 @@ LOOPBACK = {
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
+def client():
     with (
-        distributed.LocalCluster(n_workers=2, env=shared_cache(tmp_path_factory), **LOOPBACK) as cluster,
+        distributed.LocalCluster(n_workers=2, env=shared_cache(), **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client

@@ -90,9 +90,9 @@ print(json.dumps(taken))
 """
 
 
-def test_the_named_devices_take_tiles_as_they_come_free(tmp_path, tmp_path_factory):
+def test_the_named_devices_take_tiles_as_they_come_free(tmp_path):
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "PYTHONPATH": os.pathsep.join(sys.path)}
-    environment |= shared_cache(tmp_path_factory)
+    environment |= shared_cache()
     command = [sys.executable, "-c", THREE_DEVICES, tmp_path / "three.h5"]
     taken = json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
     assert (sorted(taken), taken["3"], taken["0"] + taken["2"]) == (["0", "2", "3"], 1, 14)

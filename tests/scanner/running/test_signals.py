@@ -47,7 +47,7 @@ ENDLESS_FILE = PLANE_FILE.replace("transient = 300", "transient = 1_000_000_000"
 
 
 @pytest.fixture
-def start(tmp_path, tmp_path_factory):
+def start(tmp_path):
     """Start `scanner run scan.toml` in the test's folder."""
     processes = []
 
@@ -58,7 +58,7 @@ def start(tmp_path, tmp_path_factory):
             subprocess.Popen(
                 [sys.executable, *program, "run", "scan.toml", "--threads", "2"],
                 cwd=tmp_path,
-                env=os.environ | shared_cache(tmp_path_factory),
+                env=os.environ | shared_cache(),
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 text=True,
