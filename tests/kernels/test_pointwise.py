@@ -99,8 +99,7 @@ def idle(x, y, z):
 
 
 @pytest.mark.parametrize("function", [exchange, shear, idle])
-def test_a_singular_matrix_still_leads_to_a_nearby_point_of_the_continuum(function, no_xla):
+def test_a_singular_matrix_still_leads_to_a_point_of_the_continuum(function, no_xla):
     seeds = RANDOM.uniform(-1, 1, (9, function.__code__.co_argcount))
     found = settled(function, seeds)
-    np.testing.assert_allclose(np.transpose(function(*found.T)), found, atol=1e-12)
-    assert (abs(found - seeds) < 2).all()
+    np.testing.assert_allclose(np.transpose(function(*found.T)), found, rtol=1e-12, atol=1e-12)

@@ -88,7 +88,8 @@ def _newton_step(x: Array, residual: Array, jacobian: Array, per_capita: Array) 
     shrink = jnp.where(sizes == 0, 1, split_binary(sizes)[1])
     matrix, target = matrices.each_column(lambda _, column: column * shrink, matrix), -residual * shrink
     exact = matrices.solved(matrix, target)
-    singular = defined & ((sizes == 0).any() | ~lax.is_finite(exact).all())
+    fails = ~(abs(matrices.times(matrix, exact) - target).max() <= abs(target).max() / 8)
+    singular = defined & ((sizes == 0).any() | fails)
     found = jnp.where(singular, matrices.least_squares(matrix, target, singular), exact)
     return jnp.where(defined, jnp.where(held, 0, found), np.nan)
 
