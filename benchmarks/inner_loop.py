@@ -1,14 +1,15 @@
 """The map and one tangent vector, with no early exit: the product's kernel beside the C loop."""
 
 import dataclasses
-import math
 import os
 import platform
 import subprocess
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import jax
 import numpy as np
@@ -17,7 +18,9 @@ import scanner
 from benchmarks.planes import PLANES, SAME_EXPONENT, Plane, Setup, best_of, require, table
 from scanner.engine.launcher import Launcher
 from scanner.models.tracing import trace
+from scanner.running.backlog import Backlog
 from scanner.running.devices import find_devices
+from scanner.running.threads import supervise
 from scanner_kernels.kernel import DONE, Kernel, Stage, Turn
 from scanner_kernels.life.cell import Cell
 from scanner_kernels.life.course import Next, life
@@ -27,10 +30,14 @@ from scanner_kernels.motion import Motion
 from scanner_kernels.system import System
 
 STEPS = 8192
+LEAST_TILE = 192
 LANES = (16, 32, 64, 128)
 """The C loop is built for each, and the fastest counts."""
-TURNS = 3
-"""The two programs take turns, so that a drift in the machine's speed is shared."""
+TURNS = 31
+"""The two programs take short turns, so that each pair of times has the machine in one state."""
+
+Run: TypeAlias = Callable[[], tuple[float, np.ndarray]]
+"""Gives the better of two times, and the exponents."""
 
 
 def bounded_cells(plane: Plane, count: int) -> np.ndarray:
@@ -40,25 +47,25 @@ def bounded_cells(plane: Plane, count: int) -> np.ndarray:
     return plane.cells(128)[:, chosen]
 
 
-def in_c(plane: Plane, cells: np.ndarray, threads: int) -> tuple[float, np.ndarray]:
-    """The best time, and the exponents. A process of its own keeps fast-math's settings out of this one."""
-    flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", f"-DMAP={plane.name}"]
+def in_c(plane: Plane, cells: np.ndarray, threads: int, lanes: int, folder: str) -> Run:
+    """A process of its own keeps fast-math's settings out of this one."""
+    flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", f"-DMAP={plane.name}", f"-DLANES={lanes}"]
     flags += ["-mprefer-vector-width=512"] if platform.machine() == "x86_64" else []
-    source, runs = Path(__file__).with_name("loop.c"), []
-    with tempfile.TemporaryDirectory() as folder:
-        program = Path(folder, "loop")
-        for lanes in LANES:
-            subprocess.run(["cc", *flags, f"-DLANES={lanes}", source, "-o", program, "-lm"], check=True)
-            output = subprocess.run(
-                [program, *map(str, (cells.shape[1], STEPS, *plane.start))],
-                input=cells.tobytes(),
-                env=os.environ | {"OMP_NUM_THREADS": str(threads)},
-                capture_output=True,
-                check=True,
-            ).stdout
-            runs.append(np.frombuffer(output))
-    best = min(runs, key=lambda run: run[0])
-    return float(best[0]), best[1:]
+    program = Path(folder, f"{plane.name}{lanes}")
+    subprocess.run(["cc", *flags, Path(__file__).with_name("loop.c"), "-o", program, "-lm"], check=True)
+
+    def run() -> tuple[float, np.ndarray]:
+        output = subprocess.run(
+            [program, *map(str, (cells.shape[1], STEPS, *plane.start))],
+            input=cells.tobytes(),
+            env=os.environ | {"OMP_NUM_THREADS": str(threads)},
+            capture_output=True,
+            check=True,
+        ).stdout
+        found = np.frombuffer(output)
+        return float(found[0]), found[1:]
+
+    return run
 
 
 def measuring(system: System) -> Kernel:
@@ -72,39 +79,51 @@ def measuring(system: System) -> Kernel:
     return dataclasses.replace(whole, name="measuring", found=("mle",), stages=stages)
 
 
-def in_product(plane: Plane, cells: np.ndarray, threads: int, device: jax.Device) -> tuple[float, np.ndarray]:
-    """The best time, and the exponents, of the stage that scans use, with its checks of the domain."""
-    system, scanned = trace(plane.model), dict(zip(plane.ranges, cells, strict=True))
-    ones = np.ones(cells.shape[1])
-    parameters = np.array([scanned.get(name, value) * ones for name, value in plane.model.parameters.items()])
+def in_product(plane: Plane, cells: np.ndarray, threads: int, device: jax.Device) -> Run:
+    """The stage that scans use, with its checks of the domain, on tiles that are handed out as theirs are."""
+    system, scanned, count = trace(plane.model), dict(zip(plane.ranges, cells, strict=True)), cells.shape[1]
+    parameters = np.array(
+        [np.full(count, scanned.get(name, x)) for name, x in plane.model.parameters.items()]
+    )
     # With no transient and no period to look for, every cell is measured from its start.
     plan, start = plan_for(system, 0, STEPS, max_period=0), np.array(plane.start)[:, None]
 
-    def part(columns: np.ndarray) -> np.ndarray:
-        return Launcher(system, device)(measuring, {"parameters": columns, "start": start}, plan)["mle"]
+    def work(backlog: Backlog, mle: np.ndarray) -> None:
+        launch = Launcher(system, device)
+        while units := backlog.take(backlog.share(count, threads, 1, LEAST_TILE)):
+            tile = slice(units.start, units.stop)
+            mle[tile] = launch(measuring, {"parameters": parameters[:, tile], "start": start}, plan)["mle"]
 
-    with ThreadPoolExecutor(threads) as pool:
-        return best_of(
-            6, lambda: np.concatenate(list(pool.map(part, np.array_split(parameters, 4 * threads, axis=1))))
-        )
+    def job() -> np.ndarray:
+        backlog, mle = Backlog([range(count)]), np.empty(count)
+        supervise([partial(work, backlog, mle)] * threads, lambda: None, threading.Event())
+        return mle
+
+    return partial(best_of, 2, job)
+
+
+def in_turns(runs: Sequence[Run], turns: int) -> np.ndarray:
+    """The times, as [turn, run]."""
+    return np.array([[run()[0] for run in runs] for _ in range(turns)])
 
 
 def report(setup: Setup) -> None:
     device = find_devices(setup.device)[0]
     on_cpu = device.platform == "cpu"
 
-    def rows() -> Iterator[list[str]]:
-        for plane in PLANES:
-            cells = bounded_cells(plane, 2**14 * setup.threads if on_cpu else 2**20)
-            theirs = ours = math.inf
-            for _ in range(TURNS):
-                seconds, reference = in_c(plane, cells, setup.threads)
-                theirs = min(theirs, seconds)
-                seconds, mle = in_product(plane, cells, setup.threads if on_cpu else 1, device)
-                ours = min(ours, seconds)
-            agreement = require(np.mean(abs(mle - reference) < SAME_EXPONENT), 0.99, f"{plane.name} in C")
-            speeds = (f"{mle.size * STEPS / seconds / 1e6:,.0f}" for seconds in (ours, theirs))
-            yield [f"`{plane.name}`", *speeds, f"{theirs / ours:.2f}×", agreement]
+    def row(plane: Plane, folder: str) -> list[str]:
+        cells = bounded_cells(plane, 2**14 * setup.threads if on_cpu else 2**20)
+        builds = [in_c(plane, cells, setup.threads, lanes, folder) for lanes in LANES]
+        times = in_turns(builds, 5)
+        theirs = builds[np.median(times / times[:, :1], axis=0).argmin()]
+        ours = in_product(plane, cells, setup.threads if on_cpu else 1, device)
+        agreement = require(np.mean(abs(ours()[1] - theirs()[1]) < SAME_EXPONENT), 0.99, f"{plane.name} in C")
+        times = in_turns([ours, theirs], TURNS)
+        speeds = (f"{cells.shape[1] * STEPS / seconds / 1e6:,.0f}" for seconds in np.median(times, axis=0))
+        low, middle, high = np.quantile(times[:, 1] / times[:, 0], [0.25, 0.5, 0.75])
+        return [f"`{plane.name}`", *speeds, f"{middle:.2f}×", f"{low:.2f} to {high:.2f}", agreement]
 
-    header = ["Map", "map-scanner", "C", "Ratio", "Exponents agree"]
-    table("Inner loop with no early exit, in millions of steps a second", header, rows())
+    header = ["Map", "map-scanner", "C", "Median ratio", "Its quartiles", "Exponents agree"]
+    with tempfile.TemporaryDirectory() as folder:
+        rows = (row(plane, folder) for plane in PLANES)
+        table("Inner loop with no early exit, in millions of steps a second", header, rows)

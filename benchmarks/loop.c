@@ -14,7 +14,7 @@
 #define LANES 64
 #endif
 #define STRIDE 16
-#define REPEATS 5
+#define REPEATS 2
 
 typedef struct { double x, y, s, t; } Point;
 

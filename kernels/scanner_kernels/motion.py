@@ -1,5 +1,6 @@
 """The map as a stage uses it: at one cell's parameters, on a vector, at a given step."""
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from jax import Array, lax
 from scanner_kernels import noise
 from scanner_kernels.rewriting import rewritten, rounded
 from scanner_kernels.system import System
+from scanner_kernels.tangents import is_worth_shortening, shortened
 from scanner_kernels.tolerances import TOLERANCES
 
 
@@ -25,6 +27,12 @@ class Motion:
     def later(self, origin: Array) -> "Motion":
         """The same map, with steps counted from this one."""
         return Motion(self.system, self._parameters, self._key, origin)
+
+    def hasty(self) -> "Motion":
+        """The same orbits, with a faster `push` whose tangent may needlessly be NaN or infinite."""
+        other = copy.copy(self)
+        other._traced = self._traced._replace(push=self._traced.hasty_push)
+        return other
 
     def lift(self, x: Array, t: Array) -> Array:
         """One iteration, with wrapped variables left on the real line."""
@@ -76,6 +84,7 @@ class _Traced(NamedTuple):
 
     lift: Callable[..., Any]
     push: Callable[..., Any]
+    hasty_push: Callable[..., Any]
     columns: Callable[..., Any]
 
 
@@ -91,15 +100,25 @@ def _traced(system: System) -> _Traced:
         drawn = (rounded(noise.draw(key, t, k, kind, system.dtype)) for k, kind in enumerate(forcing.noise))
         return [phase.astype(system.dtype), *drawn]
 
+    def image_of(*arguments: Array) -> list[Array]:
+        return [jnp.asarray(y, system.dtype) for y in function(*arguments)]
+
     def at(t: Array, parameters: Array, key: Array) -> Callable[..., list[Array]]:
         fixed = [*parameters, *drivers(t, key)]
-        return lambda *x: [jnp.asarray(y, system.dtype) for y in function(*x, *fixed)]
+        return lambda *x: image_of(*x, *fixed)
 
     def lift(x: Array, *setting: Array) -> Array:
         return rounded(jnp.stack(at(*setting)(*x)))
 
     def push(x: Array, v: Array, *setting: Array) -> tuple[Array, Array]:
         image, tangent = jax.jvp(at(*setting), tuple(x), tuple(v))
+        return rounded(jnp.stack(image)), jnp.stack(tangent)
+
+    def hasty_push(x: Array, v: Array, t: Array, parameters: Array, key: Array) -> tuple[Array, Array]:
+        def pushed(x: Any, v: Any, driving: Any, fixed: Any) -> Any:
+            return jax.jvp(lambda *x: image_of(*x, *fixed, *driving), x, v)
+
+        image, tangent = shortened(pushed, tuple(x), tuple(v), drivers(t, key), tuple(parameters))
         return rounded(jnp.stack(image)), jnp.stack(tangent)
 
     def columns(x: Array, *setting: Array) -> tuple[Array, list[Array]]:
@@ -110,4 +129,6 @@ def _traced(system: System) -> _Traced:
         ]
         return rounded(jnp.stack(pairs[0][0])), [jnp.stack(column) for _, column in pairs]
 
-    return _Traced(jax.jit(lift), jax.jit(push), jax.jit(columns))
+    careful = jax.jit(push)
+    hasty = jax.jit(hasty_push) if is_worth_shortening(system.traced) else careful
+    return _Traced(jax.jit(lift), careful, hasty, jax.jit(columns))

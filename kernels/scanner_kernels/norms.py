@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import numpy as np
 from jax import Array, lax
 
@@ -14,6 +15,23 @@ def larger(best: Array, candidate: Array) -> Array:
 def smaller(best: Array, candidate: Array) -> Array:
     """The smaller of the two. A candidate that is NaN is passed over."""
     return lax.select(lax.lt(candidate, best), candidate, best)
+
+
+@jax.jit
+def greater_words(a: Array, b: Array) -> Array:
+    """In each word of 32 bits, the greater as an unsigned integer. The compiler knows this function by name.
+
+    So one instruction finds about the larger of two positive numbers, and keeps any that is negative or NaN.
+    """
+    words = (lax.bitcast_convert_type(x, np.uint32) for x in (a, b))
+    return lax.bitcast_convert_type(lax.max(*words), a.dtype)
+
+
+def first_word(x: Array) -> tuple[Array, Array]:
+    """The number with any second word cleared, and whether it is finite and has no minus sign."""
+    integer = np.dtype(f"int{np.finfo(x.dtype).bits}").type
+    bits = lax.bitcast_convert_type(x, integer) & integer(-1 << np.finfo(x.dtype).bits - 32)
+    return lax.bitcast_convert_type(bits, x.dtype), (bits >= 0) & lax.is_finite(x)
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -1,8 +1,7 @@
 """The same map in operations that are faster to differentiate, or that do not cancel."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,59 +10,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
-from jax.extend.core import Literal
 from jax.extend.core.primitives import add_jaxvals_p
 
-Place = tuple["_Term", int]
-"""One result of a term."""
+from scanner_kernels.terms import Term, Terms
 
-_EXPLOSIVE = {"exp", "exp2", "expm1", "sinh", "cosh", "pow"}
 _SATURATING = {"exp", "exp2", "expm1", "tanh", "logistic", "atan", "erf", "erfc"}
 """Functions that level off toward one infinity, or both."""
 
 
-@dataclass(eq=False)
-class _Term:
-    """An operation or, with no primitive, an argument or a constant."""
+def rewritten(traced: Any) -> Callable[..., list[Array]]:
+    """The function of a closed jaxpr, with cheaper and safer tangents. It rounds alike everywhere."""
+    terms = Terms(traced)
+    uses = Counter(term for each in terms.operations for term, _ in each.operands)
 
-    primitive: Any = None
-    operands: tuple[Place, ...] = ()
-    settings: Any = None
-    value: Any = None
-    real: bool = False
-    """Whether it is one array of floating-point numbers."""
-    explosive: bool = False
-    """Whether it can overflow at an ordinary state."""
+    def apply(term: Term, operands: list[Any]) -> list[Any]:
+        values = _apply(term, operands)
+        # Fused into one of its uses, a product would have two values, and u − floor(u) could be negative.
+        shared = term.real and uses[term] > 1 and term.primitive.name in ("mul", "integer_pow", "square")
+        return [rounded(values[0])] if shared else values
 
-
-def rewritten(traced: Any, for_orbits: bool = True) -> Callable[..., list[Array]]:
-    """The function of a closed jaxpr, with each repeated operation done once.
-
-    For orbits it also gets cheaper and safer tangents, and rounds alike wherever it is used.
-    """
-    terms: dict[Hashable, _Term] = {}
-    arguments = [_Term() for _ in traced.jaxpr.invars]
-    results = _gather(traced, [(term, 0) for term in arguments], terms)
-    uses = Counter(term for each in terms.values() for term, _ in each.operands)
-
-    def function(*given: Array) -> list[Array]:
-        values = {term: [value] for term, value in zip(arguments, given, strict=True)}
-
-        def read(place: Place) -> Any:
-            return values[place[0]][place[1]] if place[0] in values else place[0].value
-
-        for term in terms.values():
-            if term.primitive and not for_orbits:
-                values[term] = _bound(term, [read(place) for place in term.operands])
-            elif term.primitive:
-                values[term] = _apply(term, [read(place) for place in term.operands])
-                # Fused into one of its uses, a product would have two values, and u − floor(u) could be
-                # negative.
-                if term.real and uses[term] > 1 and term.primitive.name in ("mul", "integer_pow", "square"):
-                    values[term] = [rounded(values[term][0])]
-        return [read(place) for place in results]
-
-    return function
+    return lambda *given: terms.applied(given, apply)
 
 
 def rounded(x: Array) -> Array:
@@ -72,50 +38,7 @@ def rounded(x: Array) -> Array:
     return lax.reduce_precision(x, kind.nexp, kind.nmant)
 
 
-def _gather(closed: Any, given: Sequence[Place], terms: dict[Hashable, _Term]) -> list[Place]:
-    """Enter the operations of a jaxpr, and of the functions that it calls, in `terms`."""
-    jaxpr, consts = closed.jaxpr, [(_Term(value=const), 0) for const in closed.consts]
-    places = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*consts, *given], strict=True))
-
-    def read(atom: Any) -> Place:
-        if not isinstance(atom, Literal):
-            return places[atom]
-        key = atom.aval, np.asarray(atom.val).tobytes()
-        return terms.setdefault(key, _Term(value=atom.val)), 0
-
-    def enter(primitive: Any, operands: Sequence[Place], settings: dict[str, Any], real: bool) -> _Term:
-        explosive = primitive.name in _EXPLOSIVE or any(each.explosive for each, _ in operands)
-        term = _Term(primitive, tuple(operands), settings, real=real, explosive=explosive)
-        try:
-            return terms.setdefault((primitive, term.operands, *settings.items()), term)
-        except TypeError:  # a setting that cannot be compared
-            return terms.setdefault(term, term)
-
-    for equation in jaxpr.eqns:
-        primitive, operands = equation.primitive, [read(atom) for atom in equation.invars]
-        if primitive.name == "jit":
-            results = _gather(equation.params["jaxpr"], operands, terms)
-        else:
-            kinds = {getattr(getattr(v.aval, "dtype", None), "kind", "") for v in equation.invars}
-            ones = [term.value is not None and np.array_equal(term.value, 1) for term, _ in operands]
-            other = operands[ones[0]][0] if primitive is lax.sub_p and any(ones) else None
-            # 1 − e^u, as in host-parasitoid maps, would round a small population to 0.
-            if (
-                other
-                and other.primitive is lax.exp_p
-                and other.real
-                and equation.invars[ones[1]].aval.ndim == 0
-            ):
-                term = enter(lax.expm1_p, other.operands, other.settings, True)
-                term = enter(lax.neg_p, [(term, 0)], {}, True) if ones[0] else term
-            else:
-                term = enter(primitive, operands, equation.params, kinds == {"f"})
-            results = [(term, k) for k in range(len(equation.outvars))]
-        places.update(zip(equation.outvars, results, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
-
-
-def _apply(term: _Term, operands: list[Any]) -> list[Any]:
+def _apply(term: Term, operands: list[Any]) -> list[Any]:
     primitive, own = term.primitive, _WITH_OWN_TANGENT.get(term.primitive.name)
     if term.real and term.operands and term.operands[-1][0].explosive:
         if primitive.name == "integer_pow" and term.settings["y"] < 0:
@@ -127,12 +50,7 @@ def _apply(term: _Term, operands: list[Any]) -> list[Any]:
     if term.real and own:
         dtype = jnp.result_type(*operands)
         return [own(*jnp.broadcast_arrays(*(jnp.asarray(x, dtype) for x in operands)))]
-    return _bound(term, operands)
-
-
-def _bound(term: _Term, operands: list[Any]) -> list[Any]:
-    result = term.primitive.bind(*operands, **term.primitive.get_bind_params(term.settings))
-    return result if term.primitive.multiple_results else [result]
+    return term.bound(operands)
 
 
 @jax.custom_jvp

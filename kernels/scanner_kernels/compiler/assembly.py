@@ -194,6 +194,8 @@ class _Printer:
             return f"select {', '.join(self.typed(arg, part) for arg in args)}"
         if op in _CASTS:
             return f"{op} {self.typed(args[0], part)} to {kind}"
+        if op == "words.umax":
+            return self._by_words(node, part)
         if op == "call" or op.startswith("llvm."):
             name = f"{node.detail}.{node.type}.{self._width}"
             if op != "call":
@@ -202,6 +204,15 @@ class _Printer:
                 self._declarations.add(f"declare {kind} @{name}({', '.join([kind] * len(args))})")
             return f"call {kind} @{name}({', '.join(self.typed(arg, part) for arg in args)})"
         return ", ".join([f"{op} {self.typed(args[0], part)}", *(self._value(a, part) for a in args[1:])])
+
+    def _by_words(self, node: Node, part: Part) -> str:
+        count = bits_of(node.type) // 32 * (1 if part is None else self._width)
+        words = f"<{count} x i32>"
+        function = f"{words} @llvm.umax.v{count}i32"
+        self._declarations.add(f"declare {function}({words}, {words})")
+        a, b = (self._emit(f"bitcast {self.typed(arg, part)} to {words}") for arg in node.args)
+        greater = self._emit(f"call {function}({words} {a}, {words} {b})")
+        return f"bitcast {words} {greater} to {self.wide(node.type, part)}"
 
     def _address(self, node: Node, part: int) -> str:
         lanes, skipped = self._batch.lanes, part * self._width

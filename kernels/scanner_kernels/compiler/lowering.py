@@ -85,6 +85,8 @@ class Lowering:
 
     def _apply(self, equation: Any, operands: list[Value]) -> Any:
         name, settings = equation.primitive.name, equation.params
+        if name == "jit" and settings["name"] == "greater_words":
+            return [elementwise(lambda a, b: a.apply("words.umax", b), *self._elements(operands))]
         if name in CALLS:
             return self.run(settings[CALLS[name]], operands)
         if name in ("while", "scan", "cond"):

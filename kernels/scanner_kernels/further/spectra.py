@@ -5,7 +5,18 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from scanner_kernels.kernel import DONE, Kernel, Stage, Turn, choose, heading, real, repeat, whole
+from scanner_kernels.kernel import (
+    DONE,
+    LONGEST_RUN,
+    Kernel,
+    Stage,
+    Turn,
+    choose,
+    heading,
+    real,
+    repeat,
+    whole,
+)
 from scanner_kernels.life import exponents, verdicts
 from scanner_kernels.life.cycles import tour_cycle
 from scanner_kernels.life.exponents import Growth
@@ -84,6 +95,6 @@ def spread(f: Motion, cell: Spread, budget: Round) -> Spread:
     done = cell.turn.group
     units = Units(cell.scale, lax.select(cell.scale > 0, 1 / cell.scale, cell.scale))
     before = choose(done == 0, Growth.first(Complete, cell.state, cell.scale), cell.growth)
-    growth, _, reached = exponents.measure(f.later(cell.clock), before, units, budget, done, stride=1)
+    growth, _, reached = exponents.measure(f.later(cell.clock), before, units, budget, done, LONGEST_RUN)
     turn = Turn(choose(reached < budget.end, 0, DONE), reached, reached - done)
     return cell._replace(turn=turn, growth=growth, rates=verdicts.rates_of(growth, budget))

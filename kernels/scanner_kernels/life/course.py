@@ -61,8 +61,8 @@ def life(system: System, spectrum: bool = False) -> Kernel:
         Stage(settle, carried=1),
         Stage(confirm),
         Stage(recheck),
-        Stage(partial(measure, stride=exponents.STRIDE), carried),
-        Stage(partial(measure, stride=1)),
+        Stage(partial(measure, hasty=True), carried),
+        Stage(partial(measure, hasty=False)),
         Stage(weigh),
         Stage(judge),
         Stage(rest),
@@ -140,18 +140,19 @@ def recheck(f: Motion, cell: Cell, plan: Plan) -> Cell:
     return cell._replace(mle=choose(superstable, -math.inf, cell.mle), turn=Turn(DONE, 0, cell.period))
 
 
-def measure(f: Motion, cell: Cell, plan: Plan, stride: int) -> Cell:
+def measure(f: Motion, cell: Cell, plan: Plan, hasty: bool) -> Cell:
     """Carry tangents along the orbit. `cell.state` stays where the transient ended."""
     clock = cell.turn.group
     budget, units = plan.during(clock), cell.units(f)
     first = Growth.first(type(cell.growth.frame), cell.state, units.scale)
     before = choose(clock == budget.settled, first, cell.growth)
-    growth, fate, reached = exponents.measure(f, before, units, budget, clock, stride)
+    longest = LONGEST_RUN if hasty else 0  # Many orbits that need care are about to escape.
+    growth, fate, reached = exponents.measure(f, before, units, budget, clock, longest, hasty)
 
-    cost, spoilt = reached - clock, ~lax.is_finite(growth.slopes).all() & (stride > 1)
+    cost, spoilt = reached - clock, ~lax.is_finite(growth.slopes).all() & hasty
     turn = first_of(
         (spoilt, Turn(Next.REMEASURE, budget.settled, cost)),
-        (reached < budget.end, Turn(Next.MEASURE if stride > 1 else Next.REMEASURE, reached, cost)),
+        (reached < budget.end, Turn(Next.MEASURE if hasty else Next.REMEASURE, reached, cost)),
         otherwise=Turn(Next.WEIGH, reached, cost),
     )
     cell = cell._replace(growth=growth, turn=turn, clock=clock)

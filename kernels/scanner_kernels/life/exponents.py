@@ -14,12 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scanner_kernels.kernel import LONGEST_RUN, choose, repeat
+from scanner_kernels.kernel import choose, repeat
 from scanner_kernels.life.frames import Frame, Leading, Units
 from scanner_kernels.life.orbits import Orbit
 from scanner_kernels.life.plan import Round
 from scanner_kernels.motion import Motion
-from scanner_kernels.norms import larger, split_binary
+from scanner_kernels.norms import first_word, greater_words, larger, split_binary
+from scanner_kernels.regimes import Regime
 
 QUARTERS = 4
 """Parts of the measurement whose envelopes are compared, to tell steady growth or decay."""
@@ -74,21 +75,26 @@ class _Logs(NamedTuple):
 
 
 def measure(
-    f: Motion, growth: Growth, units: Units, budget: Round, clock: Array, stride: int
+    f: Motion, growth: Growth, units: Units, budget: Round, clock: Array, longest: int, hasty: bool = False
 ) -> tuple[Growth, Array, Array]:
-    """Run some segments from `clock` on. Return the growth, the orbit's fate and the new clock.
+    """Run segments from `clock` on, for about `longest` steps. Return the growth, a fate and the new clock.
 
-    The frame is rescaled only every `stride` steps. If it overflows or flushes to zero within a stride, the
-    slopes are not finite, and the cell must be measured again with a stride of 1.
+    A `hasty` run rescales the frame only now and then, and only notices that a population may have left the
+    domain. If that or an overflow spoils it, the slopes are not finite, and it must be repeated with care.
     """
     real, populations = growth.state.dtype, f.system.populations
+    f, stride = (f.hasty(), STRIDE) if hasty else (f, 1)
     strides = lax.div(budget.length + (stride - 1), np.int32(stride))
 
     def step(t: Array, now: _Stretch) -> _Stretch:
         state, frame = now.frame.pushed(f, now.orbit.state, t, units)
         # A population can peak for only a few steps, so none is skipped.
-        highest = jnp.where(populations, larger(now.highest, state), now.highest)
-        return _Stretch(now.orbit.moved(f, state), frame, highest)
+        highest = jnp.where(
+            populations, (greater_words if hasty else larger)(now.highest, state), now.highest
+        )
+        return _Stretch(
+            now.orbit._replace(state=state) if hasty else now.orbit.moved(f, state), frame, highest
+        )
 
     def one_segment(j: Array, carry: tuple[Growth, Array]) -> tuple[Growth, Array]:
         growth, begin = carry[0], budget.settled + j * budget.length
@@ -108,6 +114,11 @@ def measure(
         zeros = np.zeros(growth.slopes.shape, real)
         start = _Stretch(Orbit(growth.state, carry[1]), growth.frame, np.zeros(len(populations), real))
         now, logs = repeat(strides, one_stride, (start, _Logs(zeros, zeros, zeros + 1)))
+        highest, lowest = now.highest, now.orbit.lowest
+        if hasty and populations.any():
+            rough, proper = first_word(highest)
+            highest = jnp.where(populations, larger(rough, now.orbit.state), highest)
+            lowest = jnp.where((proper | ~populations).all(), lowest, -1)
         means = (logs.summed * math.log(2) + lax.log(logs.product)) / strides.astype(real)
         slopes = jnp.where(j == 0, 0, (growth.tails + means) / budget.length.astype(real))
         quarter = lax.div(j * QUARTERS, budget.segments)
@@ -119,13 +130,17 @@ def measure(
             slopes=jnp.where(means == -math.inf, means, growth.slopes + slopes),
             squares=growth.squares + slopes[0] ** 2,
             envelope=tuple(
-                choose(quarter == q, larger(e, now.highest), e) for q, e in enumerate(growth.envelope)
+                choose(quarter == q, larger(e, highest), e) for q, e in enumerate(growth.envelope)
             ),
-        ), now.orbit.lowest
+        ), lowest
 
     first = lax.div(clock - budget.settled, budget.length)
     # A frame for every exponent makes a step about as much longer as it has entries.
-    longest = LONGEST_RUN // max(leaf.size for leaf in jax.tree.leaves(growth.frame))
+    longest //= max(leaf.size for leaf in jax.tree.leaves(growth.frame))
     last = lax.min(first + 1 + lax.div(np.int32(longest), budget.length), budget.segments)
     growth, lowest = repeat(last, one_segment, (growth, Orbit.at(f, growth.state).lowest), first)
-    return growth, Orbit(growth.state, lowest).fate, budget.settled + last * budget.length
+    fate = Orbit(growth.state, lowest).fate
+    if hasty and populations.any():
+        growth = growth._replace(slopes=jnp.where(lowest < 0, math.nan, growth.slopes))
+        fate = choose(lowest < 0, Regime.PENDING, fate)
+    return growth, fate, budget.settled + last * budget.length
