@@ -30,10 +30,13 @@ from scanner_kernels.motion import Motion
 from scanner_kernels.system import System
 
 STEPS = 8192
-LEAST_TILE = 192
+CELLS = {"holling_tanner_beddington": 2**14, "herd_defense": 2**12, "henon": 2**16}
+"""For each thread: about a quarter of a second's work."""
+FINEST_CUT = 256
+"""The last tiles have this share of the cells."""
 LANES = (16, 32, 64, 128)
 """The C loop is built for each, and the fastest counts."""
-TURNS = 31
+TURNS = 21
 """The two programs take short turns, so that each pair of times has the machine in one state."""
 
 Run: TypeAlias = Callable[[], tuple[float, np.ndarray]]
@@ -90,7 +93,7 @@ def in_product(plane: Plane, cells: np.ndarray, threads: int, device: jax.Device
 
     def work(backlog: Backlog, mle: np.ndarray) -> None:
         launch = Launcher(system, device)
-        while units := backlog.take(backlog.share(count, threads, 1, LEAST_TILE)):
+        while units := backlog.take(backlog.share(count, threads, 1, count / FINEST_CUT)):
             tile = slice(units.start, units.stop)
             mle[tile] = launch(measuring, {"parameters": parameters[:, tile], "start": start}, plan)["mle"]
 
@@ -112,9 +115,9 @@ def report(setup: Setup) -> None:
     on_cpu = device.platform == "cpu"
 
     def row(plane: Plane, folder: str) -> list[str]:
-        cells = bounded_cells(plane, 2**14 * setup.threads if on_cpu else 2**20)
+        cells = bounded_cells(plane, CELLS[plane.name] * setup.threads if on_cpu else 2**20)
         builds = [in_c(plane, cells, setup.threads, lanes, folder) for lanes in LANES]
-        times = in_turns(builds, 5)
+        times = in_turns(builds, 3)
         theirs = builds[np.median(times / times[:, :1], axis=0).argmin()]
         ours = in_product(plane, cells, setup.threads if on_cpu else 1, device)
         agreement = require(np.mean(abs(ours()[1] - theirs()[1]) < SAME_EXPONENT), 0.99, f"{plane.name} in C")

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from scanner_kernels import noise
+from scanner_kernels.reciprocals import MODERATE
 from scanner_kernels.rewriting import rewritten, rounded
 from scanner_kernels.system import System
 from scanner_kernels.tangents import is_worth_shortening, shortened
@@ -29,10 +30,16 @@ class Motion:
         return Motion(self.system, self._parameters, self._key, origin)
 
     def hasty(self) -> "Motion":
-        """The same orbits, with a faster `push` whose tangent may needlessly be NaN or infinite."""
+        """The same orbits, with a faster `push`. Its tangent is right if it is finite and `is_moderate`."""
         other = copy.copy(self)
         other._traced = self._traced._replace(push=self._traced.hasty_push)
         return other
+
+    def is_moderate(self, x: Array) -> Array:
+        """Whether no population and no parameter is huge."""
+        return ((abs(x) < MODERATE) | ~self.system.populations).all() & (
+            abs(self._parameters) < MODERATE
+        ).all()
 
     def lift(self, x: Array, t: Array) -> Array:
         """One iteration, with wrapped variables left on the real line."""
@@ -118,7 +125,9 @@ def _traced(system: System) -> _Traced:
         def pushed(x: Any, v: Any, driving: Any, fixed: Any) -> Any:
             return jax.jvp(lambda *x: image_of(*x, *fixed, *driving), x, v)
 
-        image, tangent = shortened(pushed, tuple(x), tuple(v), drivers(t, key), tuple(parameters))
+        image, tangent = shortened(
+            pushed, tuple(x), tuple(v), drivers(t, key), tuple(parameters), system.nonnegative
+        )
         return rounded(jnp.stack(image)), jnp.stack(tangent)
 
     def columns(x: Array, *setting: Array) -> tuple[Array, list[Array]]:

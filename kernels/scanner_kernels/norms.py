@@ -28,10 +28,10 @@ def greater_words(a: Array, b: Array) -> Array:
 
 
 def first_word(x: Array) -> tuple[Array, Array]:
-    """The number with any second word cleared, and whether it is finite and has no minus sign."""
+    """The number with any second word cleared, and whether it has no minus sign."""
     integer = np.dtype(f"int{np.finfo(x.dtype).bits}").type
     bits = lax.bitcast_convert_type(x, integer) & integer(-1 << np.finfo(x.dtype).bits - 32)
-    return lax.bitcast_convert_type(bits, x.dtype), (bits >= 0) & lax.is_finite(x)
+    return lax.bitcast_convert_type(bits, x.dtype), bits >= 0
 
 
 def dot(a: Array, b: Array) -> Array:

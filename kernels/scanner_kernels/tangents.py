@@ -8,6 +8,7 @@ This is vertex elimination: see Griewank and Walther, Evaluating Derivatives (20
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -16,7 +17,8 @@ from jax import Array, lax
 from jax.extend.core.primitives import add_jaxvals_p
 
 from scanner_kernels.compiler.primitives import FUNCTIONS
-from scanner_kernels.terms import Place, Term, Terms, sources_of
+from scanner_kernels.reciprocals import share_divisions
+from scanner_kernels.terms import Place, Term, Terms, made, sources_of
 
 MOST_OPERATIONS = 500
 """Of a map that is treated so. It is traced twice for that."""
@@ -24,10 +26,6 @@ MOST_OPERATIONS = 500
 _SUMS = {"add": (1, 1), "add_any": (1, 1), "sub": (1, -1), "neg": (-1,)}
 _SUMS |= dict.fromkeys(("reduce_precision", "convert_element_type", "copy"), (1,))
 """Operations that are sums of their operands with these signs."""
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "mul": {"out_dtype": None},
-    "reduce_precision": {"exponent_bits": 11, "mantissa_bits": 52},
-}
 
 
 def is_worth_shortening(traced: Any) -> bool:
@@ -37,18 +35,20 @@ def is_worth_shortening(traced: Any) -> bool:
 
 
 def shortened(
-    push: Callable[..., Any], x: Sequence[Array], v: Sequence[Array], driving: Any, fixed: Any
+    push: Callable[..., Any], x: Sequence[Array], v: Sequence[Array], driving: Any, fixed: Any, watched: Any
 ) -> tuple[list[Array], list[Array]]:
     """The image and the tangent of `push(x, v, driving, fixed)`. The image keeps every bit.
 
-    All are scalars, and only `fixed` is the same at every step.
+    All are scalars, and only `fixed` is the same at every step. Those, and the variables that `watched`
+    marks, must be smaller than `reciprocals.MODERATE`.
     """
     n, terms = len(x), Terms(jax.make_jaxpr(push)(x, v, driving, fixed))
     image, moving = sources_of(terms.results[:n]), terms.following(terms.arguments[: 2 * n + len(driving)])
     tangents = terms.following(terms.arguments[n : 2 * n]) - image
     _Graph(terms, tangents, moving, x[0].dtype.type).shorten()
     if x[0].dtype == np.float64:  # In float32 a division is fast, and a product soon overflows.
-        _share_divisions([term for term in terms.operations if term in moving - tangents - image], image)
+        moderate = [*compress(terms.arguments, watched), *terms.arguments[2 * n + len(driving) :]]
+        share_divisions(terms, moving - tangents - image, image, moderate)
     results = terms.applied([*x, *v, *driving, *fixed])
     return results[:n], results[n:]
 
@@ -95,8 +95,8 @@ class _Graph:
             ]
             total = parts[0]
             for part in parts[1:]:
-                total = _made(add_jaxvals_p, part, total)
-            _replace(term, total)
+                total = made(add_jaxvals_p, part, total)
+            term.become(total)
 
     def _edges_of(self, term: Term, tangents: set[Term], moving: set[Term]) -> Edges:
         """Empty, unless the term is a sum of tangents or a multiple of one."""
@@ -139,13 +139,13 @@ class _Graph:
         if a is None:
             return b
         a, b = (a, b) if a.is_product and not b.is_product else (b, a)
-        place, moves = _made(add_jaxvals_p, self._times(a), self._times(b)), a.moves or b.moves
+        place, moves = made(add_jaxvals_p, self._times(a), self._times(b)), a.moves or b.moves
         return _Factor(1, place, moves, a.cost + b.cost + (moves and not a.is_product))
 
     def _times(self, factor: _Factor, place: Place | None = None) -> Place:
         both = [each for each in (factor.place, place) if each] or [self._one]
-        size = _made(lax.mul_p, *both) if len(both) == 2 else both[0]
-        return size if factor.sign > 0 else _made(lax.neg_p, size)
+        size = made(lax.mul_p, *both) if len(both) == 2 else both[0]
+        return size if factor.sign > 0 else made(lax.neg_p, size)
 
 
 def _cost(edges: Edges) -> int:
@@ -157,29 +157,4 @@ def _product(a: _Factor, b: _Factor) -> _Factor:
     if a.place is None or b.place is None:
         return (b if a.place is None else a)._replace(sign=a.sign * b.sign)
     moves = a.moves or b.moves
-    return _Factor(a.sign * b.sign, _made(lax.mul_p, a.place, b.place), moves, moves, moves)
-
-
-def _share_divisions(factors: list[Term], image: set[Term]) -> None:
-    """Take 1/a and 1/b from 1/(a b), since division is slow."""
-    reciprocals = [
-        term
-        for term in factors
-        if term.primitive is lax.div_p and term.scalar
-        if np.array_equal(term.operands[0][0].value, 1) and term.operands[1][0] in image
-    ]
-    for first, second in zip(reciprocals[::2], reciprocals[1::2], strict=False):
-        (one, a), (_, b) = first.operands, second.operands
-        both = _made(lax.reduce_precision_p, _made(lax.mul_p, a, b))
-        shared = _made(lax.div_p, one, both)
-        alarm = _made(lax.sub_p, both, both)  # NaN if a b overflows, where 1/∞ would pass for a true 0
-        _replace(first, _made(lax.mul_p, shared, b))
-        _replace(second, _made(add_jaxvals_p, _made(lax.mul_p, shared, a), alarm))
-
-
-def _replace(term: Term, value: Place) -> None:
-    term.primitive, term.operands, term.settings = lax.copy_p, (value,), {}
-
-
-def _made(primitive: Any, *operands: Place) -> Place:
-    return Term(primitive, operands, _SETTINGS.get(primitive.name, {})), 0
+    return _Factor(a.sign * b.sign, made(lax.mul_p, a.place, b.place), moves, moves, moves)

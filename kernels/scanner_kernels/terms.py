@@ -12,6 +12,10 @@ Place = tuple["Term", int]
 """One result of a term."""
 
 _EXPLOSIVE = {"exp", "exp2", "expm1", "sinh", "cosh", "pow"}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "mul": {"out_dtype": None},
+    "reduce_precision": {"exponent_bits": 11, "mantissa_bits": 52},
+}
 
 
 @dataclass(eq=False)
@@ -32,6 +36,14 @@ class Term:
     def bound(self, operands: list[Any]) -> list[Any]:
         result = self.primitive.bind(*operands, **self.primitive.get_bind_params(self.settings))
         return result if self.primitive.multiple_results else [result]
+
+    def become(self, value: Place) -> None:
+        self.primitive, self.operands, self.settings = lax.copy_p, (value,), {}
+
+
+def made(primitive: Any, *operands: Place) -> Place:
+    """The result of a new term of arithmetic. `reduce_precision` keeps every bit of a float64."""
+    return Term(primitive, operands, _SETTINGS.get(primitive.name, {})), 0
 
 
 class Terms:

@@ -150,6 +150,9 @@ def measure(f: Motion, cell: Cell, plan: Plan, hasty: bool) -> Cell:
     growth, fate, reached = exponents.measure(f, before, units, budget, clock, longest, hasty)
 
     cost, spoilt = reached - clock, ~lax.is_finite(growth.slopes).all() & hasty
+    if hasty:
+        spoilt |= fate == Regime.INFEASIBLE.value
+        fate = choose(fate == Regime.INFEASIBLE.value, Regime.PENDING, fate)
     turn = first_of(
         (spoilt, Turn(Next.REMEASURE, budget.settled, cost)),
         (reached < budget.end, Turn(Next.MEASURE if hasty else Next.REMEASURE, reached, cost)),

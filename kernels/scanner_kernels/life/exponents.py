@@ -20,7 +20,6 @@ from scanner_kernels.life.orbits import Orbit
 from scanner_kernels.life.plan import Round
 from scanner_kernels.motion import Motion
 from scanner_kernels.norms import first_word, greater_words, larger, split_binary
-from scanner_kernels.regimes import Regime
 
 QUARTERS = 4
 """Parts of the measurement whose envelopes are compared, to tell steady growth or decay."""
@@ -79,8 +78,9 @@ def measure(
 ) -> tuple[Growth, Array, Array]:
     """Run segments from `clock` on, for about `longest` steps. Return the growth, a fate and the new clock.
 
-    A `hasty` run rescales the frame only now and then, and only notices that a population may have left the
-    domain. If that or an overflow spoils it, the slopes are not finite, and it must be repeated with care.
+    A `hasty` run rescales the frame only now and then. If that overflows or flushes to zero, the slopes are
+    not finite. And a population that was ever −0, huge or undefined makes the fate `INFEASIBLE`, as a
+    negative one does. In either case the run must be repeated with care.
     """
     real, populations = growth.state.dtype, f.system.populations
     f, stride = (f.hasty(), STRIDE) if hasty else (f, 1)
@@ -89,12 +89,11 @@ def measure(
     def step(t: Array, now: _Stretch) -> _Stretch:
         state, frame = now.frame.pushed(f, now.orbit.state, t, units)
         # A population can peak for only a few steps, so none is skipped.
-        highest = jnp.where(
-            populations, (greater_words if hasty else larger)(now.highest, state), now.highest
-        )
-        return _Stretch(
-            now.orbit._replace(state=state) if hasty else now.orbit.moved(f, state), frame, highest
-        )
+        if hasty:
+            highest, orbit = greater_words(now.highest, state), now.orbit._replace(state=state)
+        else:
+            highest, orbit = larger(now.highest, state), now.orbit.moved(f, state)
+        return _Stretch(orbit, frame, jnp.where(populations, highest, now.highest))
 
     def one_segment(j: Array, carry: tuple[Growth, Array]) -> tuple[Growth, Array]:
         growth, begin = carry[0], budget.settled + j * budget.length
@@ -116,9 +115,10 @@ def measure(
         now, logs = repeat(strides, one_stride, (start, _Logs(zeros, zeros, zeros + 1)))
         highest, lowest = now.highest, now.orbit.lowest
         if hasty and populations.any():
-            rough, proper = first_word(highest)
+            rough, unsigned = first_word(highest)
+            proper = (unsigned | ~populations).all() & f.is_moderate(rough) & f.is_moderate(growth.state)
             highest = jnp.where(populations, larger(rough, now.orbit.state), highest)
-            lowest = jnp.where((proper | ~populations).all(), lowest, -1)
+            lowest = jnp.where(proper, lowest, -1)
         means = (logs.summed * math.log(2) + lax.log(logs.product)) / strides.astype(real)
         slopes = jnp.where(j == 0, 0, (growth.tails + means) / budget.length.astype(real))
         quarter = lax.div(j * QUARTERS, budget.segments)
@@ -139,8 +139,4 @@ def measure(
     longest //= max(leaf.size for leaf in jax.tree.leaves(growth.frame))
     last = lax.min(first + 1 + lax.div(np.int32(longest), budget.length), budget.segments)
     growth, lowest = repeat(last, one_segment, (growth, Orbit.at(f, growth.state).lowest), first)
-    fate = Orbit(growth.state, lowest).fate
-    if hasty and populations.any():
-        growth = growth._replace(slopes=jnp.where(lowest < 0, math.nan, growth.slopes))
-        fate = choose(lowest < 0, Regime.PENDING, fate)
-    return growth, fate, budget.settled + last * budget.length
+    return growth, Orbit(growth.state, lowest).fate, budget.settled + last * budget.length
