@@ -1,12 +1,15 @@
 """The product against itself: typed equations, threads, and what each further result costs."""
 
+import dataclasses
+import multiprocessing
 from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.planes import PLANES, SUITE, Plane, Setup, require, side_by_side, table
+from benchmarks.planes import PLANES, SUITE, Plane, Setup, best_of, require, side_by_side, table
 from scanner_kernels.regimes import Regime
 
 
@@ -21,20 +24,34 @@ def report_equations(setup: Setup) -> None:
     table("Typed equations", ["Plane", "Time ÷ that of the built-in", "Periods agree"], rows())
 
 
-def report_threads(setup: Setup) -> None:
-    def rows() -> Iterator[list[str]]:
-        for plane in SUITE:
-            # A grid that takes one thread about a second.
-            [seconds] = side_by_side(1, partial(setup.scan, plane, device="cpu", threads=1))
-            points = round(setup.points / plane.coarser / seconds**0.5)
-            jobs = [
-                partial(setup.scan, plane, None, points, device="cpu", threads=threads) for threads in (1, 2)
-            ]
-            one, two = side_by_side(5, *jobs)
-            require(float(jobs[0]().equals(jobs[1]())), 1, f"{plane.name} on two threads")
-            yield [f"`{plane.name}`", f"{one:.3f}", f"{two:.3f}", f"{one / two:.2f}×"]
+def _seconds_alone(setup: Setup, number: int, points: int) -> float:
+    return best_of(1, partial(setup.scan, SUITE[number], None, points, device="cpu", threads=1))[0]
 
-    table("Threads, in seconds", ["Plane", "One", "Two", "Gain"], rows())
+
+def report_threads(setup: Setup) -> None:
+    """Two processes, each with a scan of its own, show what the machine's second core can give."""
+    beside = dataclasses.replace(setup, folder=setup.folder / "beside")
+    beside.folder.mkdir()
+
+    def row(number: int, plane: Plane, other: Executor) -> list[str]:
+        def in_two_processes() -> float:
+            theirs = other.submit(_seconds_alone, beside, number, points)
+            return 1 / (1 / _seconds_alone(setup, number, points) + 1 / theirs.result())
+
+        points = setup.points // plane.coarser
+        for _ in range(3):  # toward a grid that takes one thread a second; the first run compiles
+            points = max(round(points / _seconds_alone(setup, number, points) ** 0.5), 16)
+        one, two = (partial(setup.scan, plane, None, points, device="cpu", threads=n) for n in (1, 2))
+        require(float(one().equals(two())), 1, f"{plane.name} on two threads")
+        in_two_processes()
+        times = np.array([[best_of(1, one)[0], best_of(1, two)[0], in_two_processes()] for _ in range(11)])
+        best, typical = times.min(axis=0), np.median(times[:, :1] / times, axis=0)
+        gains = best[0] / best[1], typical[1], best[0] / best[2], typical[2]
+        return [f"`{plane.name}`", f"{best[0]:.3f}", f"{best[1]:.3f}", *(f"{gain:.2f}×" for gain in gains)]
+
+    header = ["Plane", "One", "Two", "Gain at best", "Median", "Two processes' gain at best", "Median"]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        table("Threads, in seconds", header, (row(*each, other) for each in enumerate(SUITE)))
 
 
 def features(plane: Plane, points: int) -> dict[str, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """One thread's engine, which halves its tiles when the device runs out of memory."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -12,7 +13,9 @@ from scanner.errors import ScannerError
 from scanner_kernels.system import System
 
 SHORTEST_TILE = 0.006
-"""Seconds. A tile's fixed cost is about a tenth of this."""
+"""Seconds. A tile's fixed cost is a tenth to a third of this."""
+IDLE_SHARE = 1 / 25
+"""Of a scan's time. The last tiles may be this long, and so may the wait for them."""
 
 
 class Worker:
@@ -25,6 +28,7 @@ class Worker:
         """The units that it takes at a time."""
         self.least: float | None = None
         """The fewest that are worth a tile, at the lowest speed seen so far."""
+        self._lowest_speed, self._seconds = math.inf, 0.0
 
     def compute(self, units: range) -> Iterator[Tile]:
         """Compute the units: as one tile, if that fits."""
@@ -43,10 +47,13 @@ class Worker:
                     ) from error
                 self.size = max(1, tried // 2)
             else:
-                speed = min(self.size, len(units)) / (time.perf_counter() - began)
-                self.least = min(speed * SHORTEST_TILE, self.least or self.size)
+                self._learn(min(self.size, len(units)), time.perf_counter() - began)
                 units = units[self.size :]
                 yield tile
+
+    def _learn(self, units: int, seconds: float) -> None:
+        self._lowest_speed, self._seconds = min(self._lowest_speed, units / seconds), self._seconds + seconds
+        self.least = self._lowest_speed * max(SHORTEST_TILE, IDLE_SHARE * self._seconds)
 
 
 def _is_out_of_memory(error: Exception) -> bool:

@@ -13,6 +13,7 @@ from scanner_kernels import noise
 from scanner_kernels.backends.processor import ProcessorProgram
 from scanner_kernels.compiler.assembly import Batch
 from scanner_kernels.compiler.graph import Unsupported
+from scanner_kernels.norms import first_word, greater_words
 
 CELLS = 37
 RANDOM = np.random.default_rng(0)
@@ -83,6 +84,11 @@ def complex_numbers(x, n):
     return w.real, w.imag, jnp.angle(w)
 
 
+def by_words(x, n):
+    greater = greater_words(x[:3], x[3:] * n)
+    return greater, *first_word(greater), greater_words(*x[:2].astype(np.float32))
+
+
 def derivatives(x, n):
     return jax.jacfwd(lambda x: jnp.tanh(MATRIX @ x) / (2 + x[0] ** 2))(x), jax.grad(jnp.linalg.norm)(x)
 
@@ -97,6 +103,7 @@ def derivatives(x, n):
         branches,
         whole_numbers,
         complex_numbers,
+        by_words,
         derivatives,
     ],
 )

@@ -94,10 +94,9 @@ def test_workers_need_no_copy_of_the_model_and_compile_it_once(client, small_til
     def line(**options):
         return scanner.scan(model, {"r": (2.5, 3.9, 60)}, start=0.2, samples=0, **options)
 
-    expected = line()
     client.run(listen)
-    for _ in range(2):
-        xr.testing.assert_identical(line(client=client), expected)
+    for result in line(client=client), line(client=client):  # before this process fills the shared cache
+        xr.testing.assert_identical(result, line())
     stages = client.run(lambda dask_worker: dask_worker.compiled).values()
     assert any(stages)
     assert all(len(set(own)) == len(own) for own in stages)
