@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.extend.core.primitives import add_jaxvals_p
 
 from scanner_kernels.compiler.primitives import FUNCTIONS
-from scanner_kernels.reciprocals import share_divisions
+from scanner_kernels.reciprocals import reuse_quotients, share_divisions
 from scanner_kernels.terms import Place, Term, Terms, made, sources_of
 
 MOST_OPERATIONS = 500
@@ -48,7 +48,8 @@ def shortened(
     _Graph(terms, tangents, moving, x[0].dtype.type).shorten()
     if x[0].dtype == np.float64:  # In float32 a division is fast, and a product soon overflows.
         moderate = [*compress(terms.arguments, watched), *terms.arguments[2 * n + len(driving) :]]
-        share_divisions(terms, moving - tangents - image, image, moderate)
+        reuse_quotients(terms, image, moving)
+        share_divisions(terms, image, moving, moderate)
     results = terms.applied([*x, *v, *driving, *fixed])
     return results[:n], results[n:]
 
@@ -129,8 +130,8 @@ class _Graph:
                 added += edges[source].cost
             added += _cost(edges) - _cost(self._sums[user])
         if added <= 0:
-            for source, _ in self._sums.pop(term):
-                self._users[source].pop(term, None)
+            for earlier, _ in self._sums.pop(term):
+                self._users[earlier].pop(term, None)
             for user, edges in changed.items():
                 self._enter(user, edges)
         return max(-added, 0)

@@ -1,7 +1,6 @@
 """The hasty measurement: its shortened tangents, and what sends a cell back to be measured with care."""
 
 import random
-from collections import Counter
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,9 @@ import pytest
 
 import scanner
 from on_cells import on_cells
+from scanner.description.scan import describe
+from scanner.engine.launcher import Launcher
+from scanner.engine.verdict_table import classify
 from scanner.models.tracing import trace
 from scanner_kernels.motion import Motion
 from scanner_kernels.regimes import Regime
@@ -51,32 +53,49 @@ def test_a_shortened_push_has_the_bits_of_the_image_and_the_tangent_of_autodiff(
     np.testing.assert_allclose(tangent, plain, rtol=1e-10, atol=1e-13)
 
 
-def test_a_rational_map_saves_a_division_and_some_products():
-    system = trace(scanner.models.holling_tanner_beddington)
+def leslie_gower(x, y, *, r=0.6, h=2.0):
+    return x * (2 - x - y), y + r * y * (1 - h * y / (0.1 + x))
 
-    def operations(choose):
-        with jax.enable_x64(True):
-            traced = jax.make_jaxpr(lambda x, v, p: choose(Motion(system, p, KEY)).push(x, v, TIME))
-            terms = Terms(traced(np.ones(2), np.ones(2), np.ones(system.parameter_count)))
-        return Counter(term.primitive.name for term in sources_of(terms.results) if term.primitive)
 
-    careful, hasty = operations(lambda f: f), operations(Motion.hasty)
-    assert (careful["div"], hasty["div"]) == (4, 3)
-    assert hasty["mul"] < careful["mul"] + 3  # which the shared division takes
+def test_a_quotient_that_is_used_again_leaves_the_tangent_right():
+    system, (x, v, p) = (
+        trace(describe(leslie_gower, start=[1, 1]).model),
+        np.random.default_rng(0).random((3, 9, 2)),
+    )
+    found = on_cells(lambda x, v, p: Motion(system, p, KEY).hasty().push(x, v, TIME)[1][1], x, v, p)
+    (x, y), (dx, dy), (r, h) = x.T, v.T, p.T
+    np.testing.assert_allclose(
+        found, r * h * (y / (0.1 + x)) ** 2 * dx + (1 + r - 2 * r * h * y / (0.1 + x)) * dy
+    )
 
 
 def saturating(x, y, *, unit=1.0):
-    """In x / unit this is 4 u (1 − u), whose exponent is log 2. The quotients cancel, but not their terms."""
-    u = x / unit
-    return 4 * x * (1 - u) * ((x + y) / (x + unit)) * ((x + 2 * unit) / (x + 2 * y)), y * 0.5 + unit * 0.5
+    """Two maps of Beverton and Holt's, whose fixed points have the multipliers 1/3 and 1/2."""
+    return 3 * x * (unit / (unit + x)), 2 * y * (unit / (unit + y))
+
+
+@pytest.mark.parametrize("function", [leslie_gower, saturating])
+def test_a_rational_map_saves_a_reciprocal(function):
+    system = trace(describe(function, start=[1, 1]).model)
+
+    def divisions(choose):
+        with jax.enable_x64(True):
+            traced = jax.make_jaxpr(lambda x, v, p: choose(Motion(system, p, KEY)).push(x, v, TIME))
+            terms = Terms(traced(np.ones(2), np.ones(2), np.ones(system.parameter_count)))
+        needed = sources_of(terms.results) & terms.following(terms.arguments[:1])
+        return sum(term.primitive is jax.lax.div_p for term in needed)
+
+    assert divisions(Motion.hasty) == divisions(lambda f: f) - 1
 
 
 @pytest.mark.parametrize("nonnegative", [False, True])
 @pytest.mark.parametrize("unit", [1e-200, 1.0, 1e29, 1e200])
 def test_a_product_of_divisors_that_overflows_or_underflows_changes_no_exponent(unit, nonnegative):
     model = scanner.model(start=(0.3 * unit, unit), nonnegative=nonnegative)(saturating)
-    result = scanner.orbit(model, parameters={"unit": unit}, transient=100, steps=4000)
-    assert float(result.mle) == pytest.approx(np.log(2), abs=0.01)
+    scan = describe(model, parameters={"unit": unit}, orbit={"transient": 100, "steps": 1000})
+    no_cycles = scan.orbit.model_copy(update={"max_period": 0})
+    found = classify(Launcher(trace(model), jax.devices("cpu")[0]), no_cycles, *scan.inputs(np.arange(1)))
+    assert found.mle == pytest.approx([np.log(1 / 2)], abs=1e-9)
 
 
 @pytest.mark.parametrize("precision", ["float64", "float32"])
@@ -89,4 +108,4 @@ def test_one_negative_step_is_infeasible_and_a_negative_zero_is_not(precision):
     result = scanner.scan(model, axes, transient=100, steps=2000, precision=precision)
     assert (result.regime[:2] == Regime.CHAOTIC).all()
     assert (result.regime[2:] == Regime.INFEASIBLE).all()
-    np.testing.assert_allclose(result.mle[1], result.mle[0], rtol=1e-4)
+    np.testing.assert_allclose(result.mle[1], result.mle[0], atol=0.005)

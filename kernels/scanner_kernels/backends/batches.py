@@ -38,7 +38,7 @@ def batch_for(system: System, carried: int, target: Target) -> Batch:
     if size > LONG_STEP:
         return batch(2, lead=60, parks=True)
     if not functions:  # With no polynomial to wait for, spilling the state costs more than it hides.
-        parts = 2 if carried * size > 32 else min(round(target.registers * 0.65 / held), MOST_PARTS)
+        parts = 2 if size > 32 else min(round(target.registers * 0.65 / held), MOST_PARTS)
         return batch(parts, lead=max(12, 2 * size), parks=True)
     if size > SHORT_STEP:
         return batch(4, lead=4)
