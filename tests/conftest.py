@@ -9,6 +9,7 @@ from scanner.cli import COLLECT_AFTER
 from scanner.engine.cache import enable_disk_cache
 
 gc.set_threshold(COLLECT_AFTER)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # in workers and children, whose idle threads would spin
 plt.switch_backend("agg")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50

@@ -7,6 +7,8 @@ XLA takes several times as long as all the rest, so only one map in EVERY goes t
 
 import faulthandler
 import functools
+import gc
+import os
 import random
 import sys
 import tempfile
@@ -17,6 +19,7 @@ import jax
 import numpy as np
 
 from scanner.api import result_of
+from scanner.cli import COLLECT_AFTER
 from scanner.engine.launcher import Launcher
 from scanner.engine.verdict_table import classify
 from scanner.expressions.operations import FUNCTIONS
@@ -157,6 +160,9 @@ def check(seed, with_reference):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    gc.set_threshold(COLLECT_AFTER)
+    if jax.__version_info__ < (0, 11):  # which can still compile the reference in a third of the time
+        os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
     first, count, every = map(int, sys.argv[1:])
     for seed in range(first, first + count):
         faulthandler.dump_traceback_later(SECONDS_FOR_A_MAP, exit=True)

@@ -37,9 +37,8 @@ class Motion:
 
     def is_moderate(self, x: Array) -> Array:
         """Whether no population and no parameter is huge."""
-        return ((abs(x) < MODERATE) | ~self.system.populations).all() & (
-            abs(self._parameters) < MODERATE
-        ).all()
+        bounded = jnp.concatenate([jnp.where(self.system.populations, x, 0), self._parameters])
+        return (abs(bounded) < MODERATE).all()
 
     def lift(self, x: Array, t: Array) -> Array:
         """One iteration, with wrapped variables left on the real line."""

@@ -7,6 +7,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from scanner.cli import COLLECT_AFTER
 from unfinished import shared_cache
 
 ROOT = Path(__file__).parents[2]
@@ -77,8 +78,13 @@ def test_a_notebook_runs_on_a_fresh_clone(name, tmp_path, monkeypatch):
     for setting, value in shared_cache().items():
         monkeypatch.setenv(setting, value)
     notebook = nbformat.read(tmp_path / "notebooks" / f"{name}.ipynb", as_version=4)
-    resources = {"metadata": {"path": tmp_path / "notebooks"}}
-    NotebookClient(notebook, timeout=600, resources=resources, shutdown_kernel="immediate").execute()
+    NotebookClient(
+        notebook,
+        timeout=600,
+        resources={"metadata": {"path": tmp_path / "notebooks"}},
+        extra_arguments=[f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({COLLECT_AFTER})"],
+        shutdown_kernel="immediate",
+    ).execute()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     shown = [output.get("data") or {"text/plain": output.text} for output in outputs]

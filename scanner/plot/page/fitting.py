@@ -57,6 +57,7 @@ def fit(figure: Figure, plan: Plan, sheet: Sheet) -> None:
     figure.set_layout_engine(engine)
     for ax in figure.axes:
         number_ticks_plainly(ax)
+        _spare_measuring(ax)
     feet = [FootLegend(group) for group in plan.feet]
     texts = _Texts(figure)
     for ax in (ax for ax in figure.axes if ax.name == "3d"):
@@ -70,6 +71,19 @@ def fit(figure: Figure, plan: Plan, sheet: Sheet) -> None:
             break
     if min(ax.bbox.width for ax in figure.axes) * 72 / figure.dpi < LEAST_PANEL * sheet.text_sizes[1]:
         raise _no_room(figure, sheet)
+
+
+def _spare_measuring(ax: Axes) -> None:
+    """Matplotlib finds the ticks anew for every spine and title that it measures: half of a layout's time."""
+    if ax.name == "3d":
+        return
+    for part in ax, *ax.child_axes:
+        for spine in part.spines.values():
+            spine.set_in_layout(False)  # The padding holds any ticks that have no numbers.
+    formatter = ax.yaxis.get_major_formatter()
+    formatter.set_locs(list(ax.get_yticks()))
+    if not formatter.get_offset():  # which a title would have to make way for
+        ax.set_title(ax.get_title(), y=1)
 
 
 def _share_out(figure: Figure, engine: ConstrainedLayoutEngine, sheet: Sheet) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from scipy import ndimage
 
 from scanner.plot.overlays.point_names import Label, place_labels
 from scanner.plot.parts import style
@@ -97,6 +96,8 @@ def _draw_tongues(cells: xr.Dataset, ax: Axes) -> None:
 def _heart(mask: np.ndarray) -> tuple[np.intp, ...]:
     """Index the cell of `mask` that lies farthest from its border, and from the panel's."""
     inside = (slice(1, -1),) * mask.ndim
+    from scipy import ndimage  # which takes as long to import as a figure does to draw
+
     depth = ndimage.distance_transform_edt(np.pad(mask, 1), sampling=1 / np.array(mask.shape))[inside]
     deepest = np.flatnonzero(depth == depth.max())
     return np.unravel_index(deepest[len(deepest) // 2], mask.shape)
