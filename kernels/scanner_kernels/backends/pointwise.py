@@ -27,6 +27,8 @@ MOST_STACK_BYTES = 2**18
 """Half of the least stack that a system gives a thread."""
 GENERAL_ROWS = 16, 1024
 """The rows in one call of XLA's code. Each size is compiled."""
+QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
+"""XLA's older code generator compiles several times faster, and its code is no slower at this size."""
 
 
 class Pointwise:
@@ -71,7 +73,8 @@ class _Program:
         except Exception:  # The compiler lacks something. Any other fault, XLA meets too.
             with jax.enable_x64(True):
                 self.result = jax.eval_shape(self._function, *self._arguments).shape
-            self._general, self.run = jax.jit(jax.vmap(self._of_row)), self._through_xla
+            self._general = jax.jit(jax.vmap(self._of_row), compiler_options=_xla_options())
+            self.run = self._through_xla
         else:
             self.result, self._loaded = tuple(facts["result"]), targets.Loaded(code, "each_row")
             kind = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
@@ -85,9 +88,11 @@ class _Program:
     def _through_xla(self, table: np.ndarray) -> np.ndarray:
         rows, (few, many) = table.reshape(-1, self.words), GENERAL_ROWS
         size = few if len(rows) <= 8 * few else many
-        padded = np.pad(rows, ((0, -len(rows) % size), (0, 0)), mode="edge")
+        padded = rows.take(np.arange(len(rows) + -len(rows) % size), axis=0, mode="clip")
         with jax.enable_x64(True):
-            found = np.concatenate([self._general(part) for part in padded.reshape(-1, size, self.words)])
+            found = np.concatenate(
+                [np.asarray(self._general(part)) for part in padded.reshape(-1, size, self.words)]
+            )
         return found[: len(rows)].reshape(table.shape[:-1] + self.result)
 
     def _of_row(self, row: Array) -> Array:
@@ -125,6 +130,15 @@ class _Program:
 
 
 _program = functools.lru_cache(maxsize=512)(_Program)
+
+
+@functools.cache
+def _xla_options() -> dict[str, Any] | None:
+    try:
+        jax.jit(lambda x: x, compiler_options=QUICK).lower(0.0).compile()
+    except jax.errors.JaxRuntimeError:  # Newer versions have dropped that generator.
+        return None
+    return QUICK
 
 
 def _start_of(array: np.ndarray) -> int:
