@@ -77,9 +77,9 @@ def _spare_measuring(ax: Axes) -> None:
     """Matplotlib finds the ticks anew for every spine and title that it measures: half of a layout's time."""
     if ax.name == "3d":
         return
-    for part in ax, *ax.child_axes:
-        for spine in part.spines.values():
-            spine.set_in_layout(False)  # The padding holds any ticks that have no numbers.
+    for side, spine in ax.spines.items():
+        axis = {"bottom": ax.xaxis, "left": ax.yaxis}.get(side)
+        spine.set_in_layout(axis is not None and not axis.get_ticklabels())  # Numbers reach further out.
     formatter = ax.yaxis.get_major_formatter()
     formatter.set_locs(list(ax.get_yticks()))
     if not formatter.get_offset():  # which a title would have to make way for
