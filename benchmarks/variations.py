@@ -39,8 +39,9 @@ def report_threads(setup: Setup) -> None:
             return 1 / (1 / _seconds_alone(setup, number, points) + 1 / theirs.result())
 
         points = setup.points // plane.coarser
-        for _ in range(3):  # toward a grid that takes one thread a second; the first run compiles
-            points = max(round(points / _seconds_alone(setup, number, points) ** 0.5), 16)
+        for _ in range(2):  # toward a grid that takes one thread a second
+            seconds = min(_seconds_alone(setup, number, points) for _ in range(2))
+            points = max(round(points / seconds**0.5), 16)
         one, two = (partial(setup.scan, plane, None, points, device="cpu", threads=n) for n in (1, 2))
         require(float(one().equals(two())), 1, f"{plane.name} on two threads")
         in_two_processes()
