@@ -32,11 +32,8 @@ def linearise(family: Family, z: np.ndarray, t: np.ndarray, steps: Any = 1) -> t
 
 def expand(family: Family, z: np.ndarray, v: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, ...]:
     """F, its derivative by (z, t), and the derivative of DF v by (z, t)."""
-    n, p = family.dimension, family.parameters(t)
-    frame = np.zeros((n + len(t), n + len(p)))
-    frame[:n, :n] = np.eye(n)
-    for k, span in enumerate(family.spans):
-        frame[n + k, n + span.index] = span.unit(p[span.index])
+    p = family.parameters(t)
+    frame = family.frame(1.0, p)
     found = transport.expand(
         family.system, (len(z), len(frame)), family.chart.size, z[:, None], v[:, None], p, frame
     )

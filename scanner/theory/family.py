@@ -101,6 +101,15 @@ class Family:
             p[..., span.index] = span.to_value(t[..., k])
         return p
 
+    def frame(self, unit: np.ndarray | float, p: np.ndarray) -> np.ndarray:
+        """For each coordinate of u, the direction of its unit among the states and parameters."""
+        n = self.dimension
+        frame = np.zeros((n + len(self.spans), n + len(p)))
+        frame[:n].ravel()[:: frame.shape[1] + 1] = unit
+        for k, span in enumerate(self.spans):
+            frame[n + k, n + span.index] = span.unit(p[span.index])
+        return frame
+
     def contains(self, z: np.ndarray) -> np.ndarray:
         """Whether each state lies in the search region and the domain."""
         low = np.where(self.confined, np.maximum(self.region[0], 0), self.region[0])
@@ -167,7 +176,7 @@ class Cycle:
         self.z, self.t = u[:n], u[n:]
         self.x, self.p = family.chart.to_state(self.z), family.parameters(self.t)
         self.unit = family.chart.unit(self.x)
-        both = self._call(derivatives.first_order, u.shape, period, self._frame())
+        both = self._call(derivatives.first_order, u.shape, period, self.family.frame(self.unit, self.p))
         self.residual = family.chart.shortest((both[0, 0] - self.x) / self.unit)
         self.jacobian = (both[:, 1] / self.unit).T
         """With respect to all of u."""
@@ -217,7 +226,9 @@ class Cycle:
     @cached_property
     def _survey(self) -> np.ndarray:
         steps = np.arange(self.period)[:, None]
-        both = self._call(derivatives.switches, (self.period, len(self.u)), steps, self._frame())
+        both = self._call(
+            derivatives.switches, (self.period, len(self.u)), steps, self.family.frame(self.unit, self.p)
+        )
         return np.concatenate([both[:, :1, 0], both[:, :, 1]], axis=1).swapaxes(1, 2)
 
     @cached_property
@@ -249,7 +260,7 @@ class Cycle:
 
     def hessian(self) -> np.ndarray:
         """Second derivatives, as [component, u, u]. Not kept: a large map's would fill the memory."""
-        frame = self._frame()
+        frame = self.family.frame(self.unit, self.p)
         raw = self._call(derivatives.second_order, self.u.shape * 2, self.period, frame[:, None], frame)
         return (raw / self.unit).transpose(2, 0, 1)
 
@@ -281,12 +292,3 @@ class Cycle:
         if self.pieces is not None:
             pieces[: self.period] = self.pieces
         return kernel(family.piecewise, points, point, *arguments, pieces)
-
-    def _frame(self) -> np.ndarray:
-        """For each coordinate of u, the direction of its unit among the states and parameters."""
-        n = len(self.x)
-        frame = np.zeros((len(self.u), n + len(self.p)))
-        frame[:n].ravel()[:: frame.shape[1] + 1] = self.unit
-        for k, span in enumerate(self.family.spans):
-            frame[n + k, n + span.index] = span.unit(self.p[span.index])
-        return frame
