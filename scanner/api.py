@@ -34,7 +34,7 @@ def scan(
     seed: int = 0,
     replicates: int | None = None,
     samples: int | None = None,
-    spectrum: bool = False,
+    spectrum: bool | int = False,
     rotation: bool = False,
     measures: Mapping[str, str | Callable[..., Any]] | None = None,
     precision: str = _DEFAULT.precision,
@@ -64,7 +64,7 @@ def scan(
         seed: Of the model's noise.
         replicates: Run each cell under this many sequences of noise, along the dimension `replicate`.
         samples: Attractor points kept for each cell. By default a few hundred on one axis, and else none.
-        spectrum: Also compute every exponent and the Kaplan-Yorke dimension.
+        spectrum: Also compute every exponent, or so many of the largest, and the Kaplan-Yorke dimension.
         rotation: Also compute the rotation number.
         measures: Further datasets by name: formulas such as "mean(h*x)", or JAX functions that take the
             measured series of each variable and return one number.
@@ -139,7 +139,7 @@ def orbit(
     patience: int = _DEFAULT.patience,
     seed: int = 0,
     replicates: int | None = None,
-    spectrum: bool = False,
+    spectrum: bool | int = False,
     rotation: bool = False,
     measures: Mapping[str, str | Callable[..., Any]] | None = None,
     precision: str = _DEFAULT.precision,

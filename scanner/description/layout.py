@@ -112,6 +112,8 @@ def layout_of(scan: Scan) -> Layout:
             "uint8", "1 where a population fell below the range of floats, and came back"
         )
     inner = {"variable": np.array(scan.model.variables)}
+    if orbit.spectrum:
+        inner["exponent"] = np.arange(orbit.exponent_count(len(scan.model.variables)))
     asked = [q for each in orbit.indicators for q in each.quantities(getattr(orbit, each.setting))]
     for quantity in sorted(asked, key=lambda each: -len(each.dims)):
         fields[quantity.name] = Field(quantity.dtype or real, quantity.long_name, tuple(quantity.dims))

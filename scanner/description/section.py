@@ -19,10 +19,18 @@ def _as_integer(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _as_switch_or_count(value: Any) -> int:
+    value = _as_integer(value)
+    if not isinstance(value, int) or (value < 1 and value is not False):
+        raise ValueError(f"must be true, false or a whole number from 1; found {value!r}.")
+    return value
+
+
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False), BeforeValidator(_from_numpy)]
 Count = Annotated[int, Strict(), BeforeValidator(_as_integer)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Switch = Annotated[bool, Strict(), BeforeValidator(_from_numpy)]
+SwitchOrCount = Annotated[bool | int, BeforeValidator(_as_switch_or_count)]
 
 
 class Section(BaseModel):

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, create_model
 
-from scanner.description.section import Count, Names, Number, Section, Switch
+from scanner.description.section import Count, Names, Number, Section, Switch, SwitchOrCount
 from scanner.errors import InputError, listing
 from scanner.indicators import INDICATORS
 from scanner.indicators.declaration import Indicator
+from scanner.indicators.spectrum import exponent_count
 from scanner.limits import (
     MAX_LIMIT_CYCLE,
     MAX_PATIENCE,
@@ -35,7 +36,7 @@ class _Budget(Section):
 
 def _field_of(indicator: Indicator) -> Any:
     """Return the type and the field of an indicator's setting, for `create_model`."""
-    strict = {bool: Switch, int: Count, float: Number}
+    strict = {bool: Switch, int: Count, float: Number, bool | int: SwitchOrCount}
     return strict.get(indicator.type, indicator.type), Field(indicator.default, **indicator.bounds)
 
 
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
         """mypy cannot follow `create_model`, so it is told of the keys that other code reads by name."""
 
         samples: int
+        spectrum: bool | int
 
 else:
     _WithIndicators = create_model(
@@ -74,6 +76,10 @@ class OrbitSettings(_WithIndicators):
     def full_frame(self) -> bool:
         """Whether an indicator needs the classifier to carry a tangent for each variable."""
         return any(each.full_frame for each in self.indicators)
+
+    def exponent_count(self, dimension: int) -> int:
+        """How many exponents `spectrum` asks for, of a system that has so many: 0 if it is false."""
+        return exponent_count(self.spectrum, dimension)
 
 
 class AttractorSettings(Section):

@@ -1,4 +1,4 @@
-"""`spectrum = true`: every Lyapunov exponent, and the Kaplan-Yorke dimension."""
+"""`spectrum`: every Lyapunov exponent or the leading ones, and the Kaplan-Yorke dimension."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,13 +25,19 @@ DIMENSION = Quantity(
 )
 
 
+def exponent_count(setting: bool | int, dimension: int) -> int:
+    """How many exponents the setting asks for, of a system that has so many."""
+    return dimension if setting is True else min(int(setting), dimension)
+
+
 def compute(launch: Any, found: Any, orbit: Mapping[str, Any]) -> Arrays:
     from scanner_kernels.indicators.spectrum import lyapunov_dimension, lyapunov_spectrum
 
-    exponents = lyapunov_spectrum(launch, found, orbit["steps"])
+    count = exponent_count(orbit["spectrum"], launch.system.dimension)
+    exponents = lyapunov_spectrum(launch, found, orbit["steps"])[:count]
     return {"lyapunov": exponents, "dimension": lyapunov_dimension(launch, found, orbit["steps"], exponents)}
 
 
 INDICATOR = Indicator(
-    "spectrum", lambda _: [EXPONENTS, DIMENSION], compute, full_frame=True, always_stored=True
+    "spectrum", lambda _: [EXPONENTS, DIMENSION], compute, bool | int, full_frame=True, always_stored=True
 )

@@ -28,7 +28,7 @@ _ORBIT = {
     "steps": "steps measured after them",
     "max_period": "the longest cycle to look for",
     "patience": "an undecided cell goes on, for up to this many times as long",
-    "spectrum": "true: all exponents and the Kaplan-Yorke dimension",
+    "spectrum": "true: all exponents and the Kaplan-Yorke dimension; 3: the largest three",
 }
 
 TYPED = f"""\

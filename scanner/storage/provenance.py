@@ -174,7 +174,7 @@ def _changes(old: Any, new: Any, keys: tuple[str, ...]) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in new | old:
             yield from _changes(old.get(key), new.get(key), (*keys, key))
-    elif old != new:
+    elif old != new or (old is True) != (new is True):  # To Python, true equals 1.
         name = " ".join([f"[{keys[0]}]", *keys[1:]])
         was, now = ("unset" if value is None else json.dumps(value) for value in (old, new))
         quotable = max(len(was), len(now)) <= _LONGEST_QUOTED

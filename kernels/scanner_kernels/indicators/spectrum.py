@@ -54,16 +54,17 @@ def lyapunov_spectrum(launch: Launcher, found: Verdicts, steps: int) -> np.ndarr
 def lyapunov_dimension(launch: Launcher, found: Verdicts, steps: int, exponents: np.ndarray) -> np.ndarray:
     """Return each attractor's dimension: 0 for a cycle, that of a torus, and else Kaplan and Yorke's.
 
-    It is NaN where the regime is open, or where the exponents do not bear the regime out.
+    It is NaN where the regime is open, where the exponents do not bear the regime out, and where they are
+    only the leading ones and the others would count.
     """
     n = launch.system.dimension
     # An orbit that has lost a species lies in the space of the others, and only the exponents there count.
     within, surviving = exponents.copy(), n - found.lost.sum(axis=0)
     flat = np.flatnonzero((surviving < n) & (surviving > 1) & (found.mle > 0))
-    within[:, flat] = _qr_exponents(launch, found, flat, steps, ~found.lost[:, flat])
-    within[(np.arange(n)[:, None] >= surviving) & ~np.isnan(within)] = -np.inf
+    within[:, flat] = _qr_exponents(launch, found, flat, steps, ~found.lost[:, flat])[: len(within)]
+    within[(np.arange(len(within))[:, None] >= surviving) & ~np.isnan(within)] = -np.inf
 
-    fractal = kaplan_yorke(within)
+    fractal = kaplan_yorke(within, surviving)
     by_regime: dict[Regime, Any] = {
         Regime.PERIODIC: 0,
         Regime.ENTRAINED: 0,
@@ -84,24 +85,27 @@ def _torus_dimension(
     is an angle.
     """
     sure = (np.abs(exponents) <= np.minimum(ZERO_GROWTH / steps, error)).sum(axis=0) - len(system.unbounded)
-    possible = (np.abs(exponents) <= error).sum(axis=0)
+    unseen = np.where(exponents[-1] < -error, 0, np.maximum(surviving - len(exponents), 0))
+    possible = (np.abs(exponents) <= error).sum(axis=0) + unseen
     room = np.maximum(surviving - system.unwrapped.any(), 1)
     least, most = np.clip(sure, 1, room), np.clip(possible, 1, room)
     return np.where(least == most, least, np.nan)
 
 
-def kaplan_yorke(exponents: np.ndarray) -> np.ndarray:
+def kaplan_yorke(exponents: np.ndarray, total: Any = 0) -> np.ndarray:
     """Return j + (λ₁ + … + λⱼ) / |λⱼ₊₁|, with j the most exponents whose sum is not negative.
 
     The formula is that of Kaplan and Yorke (Lecture Notes in Mathematics 730, 1979). `exponents` has the
-    largest first along its first axis.
+    largest first along its first axis. If they are only the leading ones of a `total`, the dimension is NaN
+    unless their sum is negative.
     """
     sums = np.cumsum(exponents, axis=0)
     before = np.vstack([np.zeros_like(sums[:1]), sums[:-1]])
     with np.errstate(divide="ignore", invalid="ignore"):
         # Each exponent adds one while the sum lasts, then the fraction at which it runs out, then nothing.
         added = np.where(sums >= 0, 1, np.where(before > 0, before / -exponents, 0))
-    return np.where(np.isnan(exponents).any(axis=0), np.nan, added.sum(axis=0)).astype(exponents.dtype)
+    unknown = np.isnan(exponents).any(axis=0) | ((sums[-1] >= 0) & (len(exponents) < total))
+    return np.where(unknown, np.nan, added.sum(axis=0)).astype(exponents.dtype)
 
 
 def _cycle_exponents(launch: Launcher, found: Verdicts, cells: np.ndarray, steps: int) -> np.ndarray:

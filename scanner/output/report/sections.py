@@ -166,7 +166,7 @@ def _orbits(scan: Scan) -> Iterator[str]:
         yield _MEMORY
     if orbit.patience > 1:
         yield f"Undecided orbits went on for up to {orbit.patience} times this budget."
-    exponents = "All Lyapunov exponents come" if orbit.full_frame else "The largest Lyapunov exponent comes"
+    exponents = "The Lyapunov exponents come" if orbit.spectrum else "The largest Lyapunov exponent comes"
     yield (
         f"{exponents} from the growth of tangent vectors, with derivatives by automatic differentiation. "
         "An orbit is called chaotic if the largest exponent is positive beyond its uncertainty."

@@ -108,3 +108,23 @@ def test_each_reset_gives_an_exponent_of_minus_infinity():
     for start in (-1, -3), (-0.5, -3.3):
         both = scanner.scan(pair, axes, start=(-1, -3, *start), **options).lyapunov.values
         np.testing.assert_allclose(both, np.repeat(alone, 2, axis=1), atol=0.02)
+
+
+@pytest.mark.parametrize("setting", [0, -1, 2.5, "all"])
+def test_a_number_of_exponents_must_be_whole_and_positive(setting):
+    with pytest.raises(scanner.InputError, match=r"\[orbit\] spectrum: must be true, false or a whole"):
+        scanner.orbit("henon", spectrum=setting)
+
+
+def test_a_result_of_every_exponent_is_not_taken_for_one_of_the_largest_alone(tmp_path):
+    assert scanner.scan("henon", {"a": [1.4]}, spectrum=True, output=tmp_path / "a.h5").sizes["exponent"] == 2
+    with pytest.raises(scanner.InputError, match="spectrum is true, not 1"):
+        scanner.scan("henon", {"a": [1.4]}, spectrum=1, output=tmp_path / "a.h5")
+
+
+def test_a_number_gives_the_leading_exponents_and_the_dimension_only_where_they_decide_it():
+    axes = {"a": [0.5, 1.4]}
+    one, many = (scanner.scan("henon", axes, spectrum=count, samples=0) for count in (1, 10))
+    np.testing.assert_allclose(one.lyapunov, many.lyapunov[:, :1], atol=1e-9)
+    np.testing.assert_allclose(many.lyapunov.sum("exponent"), math.log(0.3))
+    np.testing.assert_allclose([one.dimension, many.dimension], [[0, np.nan], [0, 1.26]], atol=0.02)
