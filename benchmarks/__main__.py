@@ -31,6 +31,7 @@ PARTS = {
     "patience": "variations:report_patience",
     "fractional": "fractional:report",
     "measures": "measures:report",
+    "wait": "wait:report",
     "startup": "startup:report",
     "compiling": "startup:report_compiling",
     "theory": "theory:report",
@@ -58,6 +59,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--points", type=int, default=256, help="along each axis of the planes")
+    parser.add_argument("--rows", nargs="+", default=(), metavar="ROW", help="of `wait`, such as plot")
+    parser.add_argument("--repeats", type=int, default=5, help="of each row of `wait`")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
@@ -70,7 +73,7 @@ def main() -> int:
     print(f"{processor()}, {threads} threads, {platform.system()}; device: {kinds_of(devices)}")
     print(f"Python {platform.python_version()}, {versions()}")
     with tempfile.TemporaryDirectory() as folder:
-        setup = Setup(options.points, threads, Path(folder))
+        setup = Setup(options.points, threads, Path(folder), tuple(options.rows), options.repeats)
         try:
             for part in options.parts or [name for name in PARTS if name != "gpu"]:
                 module, function = PARTS[part].split(":")

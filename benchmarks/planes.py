@@ -147,6 +147,8 @@ class Setup:
     points: int
     threads: int
     folder: Path
+    rows: tuple[str, ...] = ()
+    repeats: int = 5
 
     def scan(self, plane: Plane, model: Any = None, points: int | None = None, **options: Any) -> xr.Dataset:
         """The whole job: scan the plane, write the file, and return the result."""
