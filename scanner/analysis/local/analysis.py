@@ -44,8 +44,16 @@ WEAK_RESONANCES = 12
 """The longest period whose resonances are marked, unless a longer one is asked for."""
 
 
-def local_analysis(family: Family, scan: Scan, result: xr.Dataset | None) -> Analysis:
-    """Find the fixed points, or the branches or curves with their bifurcations, and check any `result`."""
+def local_analysis(
+    family: Family,
+    scan: Scan,
+    result: xr.Dataset | None,
+    tracers: "tuple[type[LineAnalysis], type[PlaneAnalysis]] | None" = None,
+) -> Analysis:
+    """Find the fixed points, or the branches or curves with their bifurcations, and check any `result`.
+
+    A kind of map that has more to find along a line and in a plane gives its own `tracers`.
+    """
     periods = scan.analysis.cycle_periods(scan.model)
     analysis = empty_analysis()
     if not family.spans:
@@ -61,7 +69,8 @@ def local_analysis(family: Family, scan: Scan, result: xr.Dataset | None) -> Ana
         with family.budget.task("scanning for cycles", 0.25):
             grids.append(coarse_grid(family, scan, periods))
     on_line, doublings = len(family.spans) == 1, scan.analysis.doublings
-    tracer = _LineAnalysis(family, periods, doublings) if on_line else _PlaneAnalysis(family, periods)
+    line, plane = tracers or (LineAnalysis, PlaneAnalysis)
+    tracer = line(family, periods, doublings) if on_line else plane(family, periods)
     tracer.trace(grids)
     audit = Audit()
     with family.budget.task("checking the scan's borders", 0.6):
@@ -126,7 +135,7 @@ def _with_ancestors(cycle: Cycle) -> list[Cycle]:
     return [*(each for parent in parents for each in _with_ancestors(parent)), cycle]
 
 
-class _LineAnalysis:
+class LineAnalysis:
     """The analysis along one axis."""
 
     def __init__(self, family: Family, periods: list[int], doublings: int) -> None:
@@ -166,7 +175,7 @@ class _LineAnalysis:
         yield from omissions.of_missing_branches(self.diagram, self.wanted)
 
 
-class _PlaneAnalysis:
+class PlaneAnalysis:
     """The analysis in a plane."""
 
     def __init__(self, family: Family, periods: list[int]) -> None:
