@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from scanner.output.report.document import report as report
     from scanner.storage.dataset import load as load
     from scanner.storage.tabular import table as table
+    from scanner_kernels.lattice.operators import laplacian as laplacian
+    from scanner_kernels.lattice.operators import neighbours as neighbours
+    from scanner_kernels.lattice.operators import shifted as shifted
+    from scanner_kernels.lattice.operators import site_index as site_index
+    from scanner_kernels.lattice.operators import site_mean as site_mean
+    from scanner_kernels.lattice.operators import site_std as site_std
 
 _MODULE_OF = {
     "Model": "scanner.models.definition",
@@ -46,6 +52,10 @@ _MODULE_OF = {
     "run": "scanner.api",
     "scan": "scanner.api",
     "table": "scanner.storage.tabular",
+    **dict.fromkeys(
+        ("laplacian", "neighbours", "shifted", "site_index", "site_mean", "site_std"),
+        "scanner_kernels.lattice.operators",
+    ),
 }
 _SUBPACKAGES = ("models", "plot")
 

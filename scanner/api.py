@@ -27,6 +27,7 @@ def scan(
     *,
     parameters: Mapping[str, float | str] | None = None,
     start: StartLike | None = None,
+    space: Mapping[str, Any] | None = None,
     transient: int = _DEFAULT.transient,
     steps: int = _DEFAULT.steps,
     max_period: int = _DEFAULT.max_period,
@@ -57,6 +58,7 @@ def scan(
             values, or a table as in a scan file.
         parameters: Values in place of the model's defaults. A formula, such as "2*r", ties one to the others.
         start: The initial state, in order or by name. A formula is worked out for each cell.
+        space: A scan file's [space] table, such as {"sites": 100}. The map then runs at every site.
         transient: Steps thrown away.
         steps: Steps measured after them.
         max_period: The longest cycle looked for.
@@ -91,6 +93,7 @@ def scan(
         axes,
         parameters=parameters,
         start=start,
+        space=space,
         orbit=budget | kept | {"patience": patience},
         analysis=_analysis_table(bifurcations, analysis),
         attractors=attractors,
@@ -133,6 +136,7 @@ def orbit(
     *,
     parameters: Mapping[str, float | str] | None = None,
     start: StartLike | None = None,
+    space: Mapping[str, Any] | None = None,
     transient: int = _DEFAULT.transient,
     steps: int = _DEFAULT.steps,
     max_period: int = _DEFAULT.max_period,
@@ -153,6 +157,7 @@ def orbit(
         model,
         parameters=parameters,
         start=start,
+        space=space,
         transient=transient,
         steps=steps,
         max_period=max_period,

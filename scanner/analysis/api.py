@@ -66,6 +66,7 @@ def bifurcations(
     *,
     parameters: Mapping[str, float] | None = None,
     start: StartLike | None = None,
+    space: Mapping[str, Any] | None = None,
     periods: Sequence[int] = (),
     doublings: int = 3,
     region: Region | None = None,
@@ -79,6 +80,7 @@ def bifurcations(
 
     Args:
         axes: One or two parameters, each with a range (from, to) or any axis that `scan` takes.
+        space: As for `scan`. The uniform states are then studied, mode by mode.
         periods: Cycles to follow as well as the fixed points. A coarse scan finds them.
         doublings: On one axis, how many flips in a row to follow onto the doubled cycle.
         manifolds: With no axis, also the stable and unstable manifolds of the saddles of a planar map.
@@ -108,7 +110,7 @@ def bifurcations(
         "symbolic": symbolic,
         "time_limit": time_limit,
     }
-    scan = describe(model, axes, parameters=parameters, start=start, analysis=settings)
+    scan = describe(model, axes, parameters=parameters, start=start, space=space, analysis=settings)
     if scan.cells == 1 and not (scan.analysis.wanted or scan.model.control):
         raise InputError("bifurcations needs a range for one or two parameters, as in {'r': (2.5, 4.0)}.")
     return analyze(scan)

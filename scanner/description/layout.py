@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scanner.description.scan import Scan
+from scanner.errors import InputError
 from scanner.indicators.measures import measure_quantities
+from scanner.models.space import IndexedSpace
 from scanner_kernels.regimes import Doubt, Regime
 
 DIRECTIONS = ("up", "down")
@@ -16,6 +18,8 @@ MAX_TRAJECTORY = 10**6
 """Steps kept of a single orbit. Of a longer one, the last are kept."""
 MAX_REPLICATED_VALUES = 2**24
 """The most numbers of their orbits that all replicates together keep, unless `samples` asks for more."""
+MAX_LATTICE_VALUES = 2**23
+"""The same for all the cells of a scan over a space. It is 64 MiB."""
 
 BASIN_NAMES = {
     *("basin", "attractor", "point", "basin_entropy", "boundary_basin_entropy"),
@@ -47,6 +51,14 @@ class Field:
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
 
+class Constant(NamedTuple):
+    """One dataset that is part of the scan itself, and is known before any cell."""
+
+    values: np.ndarray
+    long_name: str
+    dims: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Layout:
     """The dimensions and datasets of a result. Cells are numbered through the grid in C order."""
@@ -56,6 +68,7 @@ class Layout:
     inner: Mapping[str, np.ndarray]
     """The coordinates of the other dimensions."""
     fields: Mapping[str, Field]
+    constants: Mapping[str, Constant] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,10 +97,11 @@ def kept_steps(scan: Scan) -> np.ndarray:
 
 
 def affordable_states(scan: Scan, wanted: int) -> int:
-    """How many states of each orbit to keep: those wanted, or fewer if there are very many replicates."""
-    if not scan.replicates:
+    """How many states of each orbit to keep: those wanted, or fewer for very many replicates or sites."""
+    if not (scan.replicates or scan.space):
         return wanted
-    return min(wanted, max(1, MAX_REPLICATED_VALUES // (scan.cells * len(scan.start))))
+    most = MAX_LATTICE_VALUES if scan.space else MAX_REPLICATED_VALUES
+    return min(wanted, max(1, most // (scan.cells * scan.state_size)))
 
 
 def layout_of(scan: Scan) -> Layout:
@@ -118,7 +132,7 @@ def layout_of(scan: Scan) -> Layout:
     for quantity in sorted(asked, key=lambda each: -len(each.dims)):
         fields[quantity.name] = Field(quantity.dtype or real, quantity.long_name, tuple(quantity.dims))
         for dim, size in quantity.dims.items():
-            inner.setdefault(dim, np.arange(len(scan.model.variables) if size is None else size))
+            inner.setdefault(dim, np.arange(scan.state_size if size is None else size))
     if scan.measures:
         for quantity in measure_quantities(scan.measures.as_table()):
             fields[quantity.name] = Field(real, quantity.long_name, attrs=scan.measures.attrs(quantity.name))
@@ -128,7 +142,32 @@ def layout_of(scan: Scan) -> Layout:
     if scan.attractors.start_count:
         fields |= _coexistence_fields(real, with_samples=orbit.samples > 0)
         inner["attractor"] = np.arange(min(scan.attractors.keep, scan.attractors.start_count))
-    return Layout(grid, inner, fields)
+    layout = Layout(grid, inner, fields)
+    return _over_space(layout, scan.space) if scan.space else layout
+
+
+def _over_space(layout: Layout, space: IndexedSpace) -> Layout:
+    """Give each state the dimensions of the sites, and keep a graph's links."""
+    fields = {
+        name: replace(each, dims=(*each.dims[:-1], *space.index, "variable"))
+        if "variable" in each.dims and name != "lost"
+        else each
+        for name, each in layout.fields.items()
+    }
+    constants = {}
+    inner = {name: np.arange(size) for name, size in zip(space.index, space.geometry.shape, strict=True)}
+    if (links := space.geometry.edges) is not None:
+        inner |= {"link": np.arange(len(links.weights), dtype=np.int32), "link_end": np.arange(2)}
+        constants = {
+            "link_sites": Constant(
+                links.ends.astype(np.int32), "the two sites of a link", ("link", "link_end")
+            ),
+            "link_weight": Constant(links.weights, "weight of a link", ("link",)),
+        }
+    taken = {*RESERVED_NAMES, *layout.fields, *layout.inner, *constants, *list(inner)[len(space.index) :]}
+    for name in taken.intersection(space.index):
+        raise InputError(f"[space] index: results have a dataset or a dimension '{name}'. Choose another.")
+    return Layout(layout.grid, {**layout.inner, **inner}, fields, constants)
 
 
 def _coexistence_fields(real: str, with_samples: bool) -> dict[str, Field]:

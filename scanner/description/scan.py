@@ -21,6 +21,7 @@ from scanner_kernels.maps.replicates import seed_of
 
 if TYPE_CHECKING:
     from scanner.measures.reading import Measures
+    from scanner.models.space import IndexedSpace
 
 _PROBED_CELLS = 8
 """Spread over the grid, at whose parameters the equations must repeat with the stated period."""
@@ -34,7 +35,8 @@ class Scan:
     parameters: Mapping[str, float]
     """Every parameter, in the model's order. Where an axis has the same name, the axis wins."""
     start: Mapping[str, float]
-    """Every variable, in the model's order. An axis of the same name wins, and then `start_formulas`."""
+    """Every variable, in the model's order. An axis of the same name wins, and then `start_formulas`.
+    Of a start that differs from site to site, this is the mean."""
     axes: tuple[Axis, ...]
     orbit: OrbitSettings
     analysis: AnalysisSettings
@@ -47,6 +49,15 @@ class Scan:
     measures: "Measures | None" = None
     replicates: int | None = None
     """The sequences of noise that each cell is run under. Each replicate counts as a cell of the grid."""
+
+    @property
+    def space(self) -> "IndexedSpace | None":
+        return self.model.space
+
+    @property
+    def state_size(self) -> int:
+        """How many numbers a state has: the variables, times any sites."""
+        return len(self.start) * (self.space.geometry.sites if self.space else 1)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,7 +75,8 @@ class Scan:
     def inputs(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parameters and the start of the cells with these numbers, with cells along the last axis.
 
-        With replicates, the parameters have one more row: the number of each cell's.
+        With replicates, the parameters have one more row: the number of each cell's. Over a space, the start
+        has the variables of the first site, then those of the second, and so on.
         """
         along = np.unravel_index(cells, self.shape) if self.shape else ()
         scanned = {axis.name: axis.values[index] for axis, index in zip(self.axes, along, strict=False)}
@@ -119,14 +131,16 @@ class Scan:
 
     def resolved(self) -> "Scan":
         """Return the scan with its start and any control's target worked out. Check its forcing's period."""
-        own = self._start.at(rows(list(self.parameters.values()), 1))[:, 0]
+        sites = self._start.at(rows(list(self.parameters.values()), 1)).reshape(-1, len(self.start))
+        with np.errstate(all="ignore"):
+            own = np.where((sites == sites[0]).all(axis=0), sites[0], sites.mean(axis=0))
         start = dict(zip(self.start, own.tolist(), strict=True))
         if not self.axes and (undefined := [name for name, x in start.items() if not math.isfinite(x)]):
             raise InputError(f"[start] gives {listing(undefined)} no finite value at these parameters.")
         if self.model.period:
             drawn = np.random.default_rng(0).integers(self.cells, size=_PROBED_CELLS - 2)
             parameters, starts = self.inputs(np.array([0, self.cells - 1, *drawn]))
-            require_repetition(self.model, parameters[: len(self.parameters)], starts)
+            require_repetition(self.model, parameters[: len(self.parameters)], starts[: len(self.start)])
         # On a grid, the cells with an undefined start are `diverged`, and the others still have an answer.
         start, model = {name: x if math.isfinite(x) else 1.0 for name, x in start.items()}, self.model
         if model.control:
@@ -158,6 +172,7 @@ class Scan:
             **(model.recipe or {"model": model.name}),
             **({"definitions": dict(model.definitions)} if model.definitions else {}),
             **({"fractional": model.fractional.as_table()} if model.fractional else {}),
+            **({"space": model.space.as_table()} if model.space else {}),
             **forcing_tables(model, self.seed, self.replicates),
             **({"control": model.control.as_table()} if model.control else {}),
             "domain": {"nonnegative": list(model.nonnegative), "wrap": dict(model.wrap), **unbounded},

@@ -2,7 +2,7 @@
 
 import functools
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from scanner.errors import InputError, listing
 from scanner.models.definition import Model, StartLike
+from scanner_kernels.lattice.space import Space
 
 if TYPE_CHECKING:
     from scanner.formulas.program import Program
@@ -24,20 +25,56 @@ class Start:
     formulas: Mapping[str, str]
 
     def at(self, parameters: np.ndarray, given: Mapping[str, Any] | None = None) -> np.ndarray:
-        """The state for each column of `parameters`. The variables in `given` keep those values."""
-        given = given or {}
+        """The state for each column of `parameters`. The variables in `given` keep those values.
+
+        Over a space, the rows are the variables of the first site, then those of the second, and so on.
+        """
+        given, space = given or {}, self.model.space
+        operators = _operators_on(space.geometry) if space else None
         values = {name: np.asarray(x) for name, x in {**self.numbers, **given}.items()}
         values |= dict(zip(self.model.parameters, parameters, strict=False))  # A replicate may follow.
         values |= dict.fromkeys(self.model.drivers, np.zeros(()))
         with np.errstate(all="ignore"):
             for name, program in self._programs.items():
                 if name not in given:
-                    [values[name]] = program.evaluate(values)
-        return rows([values[name] for name in self.numbers], parameters.shape[-1])
+                    [values[name]] = program.evaluate(values, np, operators)
+        state = np.empty((space.geometry.sites if space else 1, len(self.numbers), parameters.shape[-1]))
+        for k, name in enumerate(self.numbers):
+            state[:, k] = values[name]
+        return state.reshape(len(state) * len(self.numbers), -1)
 
     @functools.cached_property
     def _programs(self) -> dict[str, "Program"]:
-        return {name: self.model.program(text) for name, text in self.formulas.items()}
+        return {name: _program_of(self.model, name, text) for name, text in self.formulas.items()}
+
+
+def _program_of(model: Model, variable: str, formula: str) -> "Program":
+    program = model.program()
+    program.add(formula, f"[start] {variable}")
+    return program
+
+
+def _operators_on(space: Space) -> dict[str, Callable[..., np.ndarray]]:
+    """The operations over a space, for arrays with a row for each site and a column for each cell."""
+
+    def whole(f: Any) -> np.ndarray:
+        return np.broadcast_to(f, np.broadcast_shapes(np.shape(f), (space.sites, 1)))
+
+    def laplacian(f: Any) -> np.ndarray:
+        (site, neighbour, weight), f = space.adjacency, whole(f)
+        sums = [np.bincount(site, weight * (each[neighbour] - each[site]), space.sites) for each in f.T]
+        return np.stack(sums, axis=1)
+
+    return {
+        "laplacian": laplacian,
+        "neighbours": lambda f: f + laplacian(f) / np.where(space.degrees == 0, 1, space.degrees)[:, None],
+        # Each cell's sites are made contiguous, so that the order of a sum does not depend on the tile.
+        "site_mean": lambda f: np.ascontiguousarray(whole(f).T).mean(axis=1),
+        "site_std": lambda f: np.ascontiguousarray(whole(f).T).std(axis=1),
+        "shifted": lambda f, *offset: whole(f)[space.shifted(tuple(map(int, offset)))],
+        "site_index": lambda axis: space.index(int(axis))[:, None].astype(float),
+        "site_random": lambda stream: space.draws(int(stream))[:, None],
+    }
 
 
 def rows(values: list[Any], cells: int) -> np.ndarray:
@@ -76,7 +113,7 @@ def _topologically_sorted(model: Model, formulas: Mapping[str, str]) -> dict[str
     """Order the formulas so that each comes after those that it uses. Refuse a circle, and noise."""
     needs = {}
     for name, text in formulas.items():
-        used = model.program(text).used
+        used = _program_of(model, name, text).used
         if noise := [each for each in model.noise if each in used]:
             raise InputError(f"[start] {name}: a start cannot use the noise {listing(noise)}.")
         needs[name] = [other for other in formulas if other in used]

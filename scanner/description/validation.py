@@ -17,6 +17,7 @@ from scanner.description.settings import (
     OrbitSettings,
     SweepSettings,
 )
+from scanner.description.space import read_space
 from scanner.description.starts import read_start
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.indicators.measures import StoredFunction
@@ -45,9 +46,12 @@ def describe(
     seed: int = 0,
     replicates: int | None = None,
     measures: Mapping[str, Any] | None = None,
+    space: Mapping[str, Any] | None = None,
 ) -> Scan:
     """Check the tables of a scan against each other and fill in the defaults."""
     model = find_model(model)
+    if space is not None:
+        model = model.with_space(read_space(space))
     given, axes = _table(parameters, "[parameters]"), _table(axes, "[axes]")
     measures = _table(measures, "[measures]")
     starts = None if start is None else model.by_variable(start, "[start]")
@@ -108,7 +112,8 @@ def _names_in(measures: Mapping[str, Any], model: Model) -> set[str]:
 def _with_measures(scan: Scan, measures: Mapping[str, Any]) -> Scan:
     from scanner.measures.reading import read_measures
 
-    taken = {*RESERVED_NAMES, *layout_of(scan).fields, *layout_of(scan).grid}
+    layout = layout_of(scan)
+    taken = {*RESERVED_NAMES, *layout.fields, *layout.grid, *layout.inner, *layout.constants}
     return replace(
         scan, measures=read_measures(measures, scan.model, scan.orbit.steps, scan.orbit.precision, taken)
     )
@@ -198,7 +203,7 @@ def _check_sweep(scan: Scan) -> None:
 def _check_axis_names(scan: Scan) -> None:
     """Refuse an axis that has the name of one of the result's datasets or dimensions."""
     layout = layout_of(scan)
-    taken = {*layout.fields, *layout.inner, *(["direction"] if scan.sweep else [])}
+    taken = {*layout.fields, *layout.inner, *layout.constants, *(["direction"] if scan.sweep else [])}
     if scan.attractors.basins:
         taken |= BASIN_NAMES
     for name in taken.intersection(scan.axis_names):

@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.formulas.names import GREEK, spelled_out
-from scanner.formulas.operations import FUNCTIONS, SYNONYMS, function_named
+from scanner.formulas.operations import FUNCTIONS, SITE_FUNCTIONS, SITE_SYNONYMS, SYNONYMS, function_named
 from scanner.formulas.symbol_table import CUSTOMARY_INDICES, WHOLE_INDEX, SymbolTable, subscripted
 
 _CONTEXT = 30
@@ -20,7 +20,10 @@ _MOST_LISTED = 20
 
 RIGHT_SIDE = "Give the right-hand side alone"
 REMAINDER_HINT = "for a remainder, write mod(a, b). For an angle, leave it out, and give [domain] a wrap."
+FOR_SITES = "For a lattice or a network, add a table [space], with a line such as sites = 100."
 STRAY_SIGNS = {
+    "∇": "for the Laplacian over a [space], write laplacian(x).",
+    "∑": "write a sum out. Over the sites of a [space], use laplacian(x), neighbours(x) or site_mean(x).",
     "=": f"'=' has no place here. {RIGHT_SIDE}; to compare, write ==.",
     "%": "for a remainder, write mod(a, b). A comment goes after the closing quote, behind a #.",
     ".": "a stray '.'. Functions need no prefix: write exp(x), not np.exp(x).",
@@ -75,6 +78,7 @@ _FOREIGN_FUNCTIONS = {
     "expit sigmoid": "1/(1 + exp(-x))",
     "factorial": "Gamma(x + 1)",
     "heaviside unitstep heavisidetheta step": "where(x >= 0, 1, 0)",
+    "lap del2 laplace": "laplacian(x), with a table [space]",
     "lg": "log10(x) or log2(x)",
     "logit": "log(x/(1 - x))",
     "piecewise which": "where(condition, a, b)",
@@ -83,6 +87,8 @@ _FOREIGN_FUNCTIONS = {
     "sqr": "x^2 or sqrt(x)",
 }
 """Functions of other languages, several of which are one letter from another function of ours."""
+FOR_NOISE = 'for a random value, use a name such as xi, and add a table [noise] with normal = ["xi"].'
+ONCE_A_SITE = "With a [space], random() in [start] or [parameters] draws once for each site."
 _RANDOM = re.compile(r"randn?|random\w*|rnorm|runif|normrnd|unifrnd")
 _SIMILARITY = 0.75
 """How alike a word and a function must be, by difflib's ratio."""
@@ -98,17 +104,29 @@ def explain_unknown_name(word: str, applied: bool, symbols: SymbolTable) -> str:
     if word == "e":
         return "'e' is an ordinary name, and has no value. For the exponential, write exp(x)."
     if _RANDOM.fullmatch(word.lower()):
-        return 'for a random value, use a name such as xi, and add a table [noise] with normal = ["xi"].'
-    if advice := _index_hint(word, symbols) or _lost_sign_hint(word, symbols):
+        return f"{FOR_NOISE} {ONCE_A_SITE}"
+    if advice := _site_hint(word, symbols) or _index_hint(word, symbols) or _lost_sign_hint(word, symbols):
         return advice
     if applied and spelled_out(word) not in GREEK:
-        advice = _function_hint(word, names, symbols.measures)
+        advice = _function_hint(
+            word, [*names, *(SITE_FUNCTIONS if symbols.notation.sites else ())], symbols.measures
+        )
         return f"there is no function '{word}', and no value of that name to multiply by.{advice}"
     if not names:
         return f"'{word}' is not a number. A formula here may use only numbers, functions and pi."
     return (
         f"'{word}' is neither a variable nor a parameter with a value.{_spelling_hint(word, [*names, 'pi'])}"
     )
+
+
+def _site_hint(word: str, symbols: SymbolTable) -> str | None:
+    """Advise on a word that belongs to a lattice."""
+    if SITE_SYNONYMS.get(word.lower(), word.lower()) in SITE_FUNCTIONS:
+        return f"{word} couples the sites of a space, and there is none. {FOR_SITES}"
+    is_indexed = re.fullmatch(r"[ij]|.+_(\{?[ij]\b.*|\{?ij\}?)", word)
+    if is_indexed and symbols.notation.variables and not symbols.notation.sites:
+        return f"'{word}' is neither a variable nor a parameter with a value. {FOR_SITES}"
+    return None
 
 
 def _index_hint(word: str, symbols: SymbolTable) -> str | None:

@@ -5,9 +5,9 @@ import re
 from lark import Token
 
 from scanner.errors import listing
-from scanner.formulas.diagnostics import Ambiguities, error_at, warn_at
+from scanner.formulas.diagnostics import FOR_SITES, Ambiguities, error_at, warn_at
 from scanner.formulas.implicit_products import bracketed
-from scanner.formulas.lexer import Lexeme
+from scanner.formulas.lexer import Lexeme, text_inside
 from scanner.formulas.names import delayed_name, next_name
 from scanner.formulas.symbol_table import (
     CUSTOMARY_INDICES,
@@ -57,7 +57,7 @@ class Indices:
 
     def shift_in(self, name: str, group: Lexeme) -> int | None:
         """The shift, if the bracket after `name` is an index of steps. Otherwise the two are a product."""
-        inside, symbols, notation = _inside(group), self._symbols, self._notation
+        inside, symbols, notation = text_inside(group), self._symbols, self._notation
         index = re.fullmatch(INDEX_PATTERN, inside)
         letter = index["letter"] if index else ""
         is_value = letter != notation.time and symbols.factor(letter, False, False) is not None
@@ -65,6 +65,7 @@ class Indices:
             if index and (not is_value or (symbols.is_index(letter) and not index["shift"])):
                 if letter not in CUSTOMARY_INDICES and not symbols.is_index(letter):
                     cause = f"'{letter}' has no value, so it is read as the index of the step."
+                    cause += f" {FOR_SITES}" * (letter in _SITE_INDICES)
                     warn_at(self._text, group.start, cause)
                 return int(index["shift"] or 0)
             if symbols.is_index(letter) or (letter in CUSTOMARY_INDICES and not notation.letter):
@@ -108,23 +109,30 @@ class Indices:
         steps = (notation.time, None if notation.braces is None else notation.letter)
         if parts and parts[1] in _SITE_INDICES and parts[1] not in steps:
             cause = (
-                f"this is read as {factor.name} at another step, not at another site. For a lattice, give "
-                f"each site a variable of its own. For a step, write {factor.name}_{{n{parts[2]:+}}}."
+                f"this is read as {factor.name} at another step, not at another site. {FOR_SITES} "
+                f"For a step, write {factor.name}_{{n{parts[2]:+}}}."
             )
             warn_at(self._text, position, cause)
 
     def component(self, stem: str, group: Lexeme) -> str | None:
         """The name that MATLAB's x(2) stands for, or None if the bracket holds no whole number."""
-        number = _inside(group).strip("[]")
+        number = text_inside(group).strip("[]")
         if not re.fullmatch("-?[0-9]+", number):
             return None
         name = self._symbols.declared(stem + number)
         # Python counts from 0 in square brackets, and MATLAB from 1 in round ones.
         counts_alike = (self._symbols.declared(f"{stem}0") is not None) == (
-            _inside(group) == number and group.text == "["
+            text_inside(group) == number and group.text == "["
         )
         if name and counts_alike and not self._symbols.declared(stem):
             return name
+        if self._notation.sites and self._symbols.declared(stem):
+            i = self._notation.sites[0]
+            cause = (
+                f"an index counts from the site itself, as in {stem}[{i}-1]. To pick one of N sites, write "
+                f"N*site_mean(({i} == {number})*{stem})."
+            )
+            raise error_at(self._text, group.start, cause)
         order = f" The variables, in order, are {listing(self._notation.variables)}."
         typed = stem + self._text[group.start : group.end]
         cause = f"{typed} is an index, as in MATLAB. Write the name that it stands for."
@@ -156,7 +164,3 @@ class Indices:
         self._ambiguities.add(
             group.start, f"this has two readings. Write {other}, or {product} for a product."
         )
-
-
-def _inside(group: Lexeme) -> str:
-    return "".join(f"{p.text}{_inside(p)}]" if p.kind == "GROUP" else p.text for p in group.inner)

@@ -57,6 +57,8 @@ _SIGNS = {
 """LaTeX's commands that are no names."""
 _NOT_READ = {
     "begin": f"of LaTeX's environments only cases is read. Paste one equation; {STRAY_SIGNS['?']}",
+    "nabla": STRAY_SIGNS["∇"],
+    "sum": STRAY_SIGNS["∑"],
     "over": "write \\frac{a}{b}.",
     **dict.fromkeys(("mod", "bmod", "pmod"), REMAINDER_HINT),
 }
@@ -166,6 +168,11 @@ def lex(text: str) -> tuple[Lexeme, ...]:
     if opened:
         raise error_at(text, opened[-1][0].start, f"this '{opened[-1][0].text}' is never closed.")
     return tuple(level)
+
+
+def text_inside(group: Lexeme) -> str:
+    """What a bracket holds, with no spaces. Every inner bracket closes with ]."""
+    return "".join(f"{p.text}{text_inside(p)}]" if p.kind == "GROUP" else p.text for p in group.inner)
 
 
 def _role_of_bar(bar: Lexeme, plain: str, before: list[Lexeme], bracket: str) -> str:

@@ -15,7 +15,7 @@ from scanner.errors import InputError
 from scanner.formulas.diagnostics import error_at
 from scanner.formulas.lexer import restore_backslashes
 from scanner.formulas.names import Notation, resolve
-from scanner.formulas.operations import CONDITIONS, OPERATIONS
+from scanner.formulas.operations import CONDITIONS, COUPLINGS, OPERATIONS, SITE_VALUES
 from scanner.formulas.parser import parse, position
 from scanner.formulas.program import Definition, Instruction, Program
 from scanner.formulas.symbol_table import SymbolTable
@@ -82,6 +82,11 @@ class MeasureProgram(Program):
                 f"{token} changes from step to step, so it must stand inside a function such as "
                 f"mean({token}) or max({token}). Outside stand only parameters and numbers.",
             )
+        if not self.operations_in([result]).isdisjoint((*COUPLINGS, *SITE_VALUES)):
+            raise InputError(
+                "the index, a parameter that differs from site to site, and a function over the sites must "
+                "stand inside a function of the orbit, as in mean(site_mean(x))."
+            )
         return result
 
     def calls_in(self, measure: int) -> list[int]:
@@ -92,6 +97,10 @@ class MeasureProgram(Program):
         """The names whose values these positions need, apart from those inside calls."""
         needed = (self._instructions[each] for each in self._needed(positions))
         return {each.value for each in needed if each.operation == "name"}
+
+    def operations_in(self, positions: Sequence[int]) -> set[str]:
+        """The operations that these positions need, apart from those inside calls."""
+        return {self._instructions[each].operation for each in self._needed(positions)}
 
     def arguments(self, positions: Sequence[int], values: Mapping[str, Any], xp: Any) -> list[Any]:
         """Return the values of these arguments at one step."""

@@ -39,6 +39,9 @@ class Notation(NamedTuple):
     continuous: bool = False
     in_equations: bool = False
     """Whether the formulas are the equations themselves, where any delay adds the variables that it needs."""
+    sites: tuple[str, ...] = ()
+    """The indices of a model's space, if it has one."""
+    on_graph: bool = False
 
     @property
     def changing(self) -> tuple[str, ...]:

@@ -100,6 +100,23 @@ SYNONYMS = {
 } | {f"arc{name[1:]}": name for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
 """The names that other languages give to those functions."""
 
+
+def _over_sites(name: str) -> Operation:
+    """An operator of a space. Only its first operand can be other than a whole number."""
+
+    def apply(xp: Any, *given: Any) -> Any:
+        operator = getattr(importlib.import_module("scanner_kernels.lattice.operators"), name)
+        return operator(int(given[0]) if name in SITE_VALUES else given[0], *map(int, given[1:]))
+
+    return Operation(1, apply)
+
+
+SITE_FUNCTIONS = ("laplacian", "neighbours", "site_mean", "site_std")
+"""What a formula may call if its model has a space. A declared name hides each."""
+SITE_SYNONYMS = {"neighbors": "neighbours"}
+SITE_VALUES = ("site_index", "site_random")
+COUPLINGS = (*SITE_FUNCTIONS, "shifted")
+
 CONDITIONS: dict[str, Operation] = {
     "<": _infix(operator.lt),
     "<=": _infix(operator.le),
@@ -117,6 +134,7 @@ COMPARISON_SPELLINGS = {"≤": "<=", "≥": ">=", "≠": "!=", "~=": "!="}
 OPERATIONS: dict[str, Operation] = {
     **FUNCTIONS,
     **CONDITIONS,
+    **{name: _over_sites(name) for name in (*COUPLINGS, *SITE_VALUES)},
     "+": _infix(operator.add),
     "-": _infix(operator.sub),
     "*": _infix(operator.mul),

@@ -34,10 +34,12 @@ _GRAMMAR = """
      | PI                                        -> pi
      | FUNCTION _OPEN either (_COMMA either)* _CLOSE -> call
      | MEASURE _OPEN (either (_COMMA either)*)? _CLOSE -> call
+     | FUNCTION _OPEN _CLOSE                     -> call
+     | atom SITE                                 -> shifted
      | _OPEN either _CLOSE
 
 %declare OR AND COMPARE PLUS MINUS TIMES OVER ROOT POWER SUPERSCRIPT
-%declare NUMBER NAME PI EULER FUNCTION MEASURE _OPEN _COMMA _CLOSE
+%declare NUMBER NAME PI EULER FUNCTION MEASURE SITE _OPEN _COMMA _CLOSE
 """
 
 
@@ -124,6 +126,8 @@ def _node(rule: str, tokens: list[Token], operands: list[_Unparsed]) -> _Unparse
             return _Unparsed(f"{name}({', '.join(operand.text for operand in operands)})", _ATOM)
         case ("exponential", _) | ("prefix", "ROOT"):
             return _Unparsed(f"{'sqrt' if rule == 'prefix' else 'exp'}({operands[0].text})", _ATOM)
+        case "shifted", _:
+            return _Unparsed(f"{operands[0].within(_ATOM)}{token}", _ATOM)
         case "prefix", _:
             return _Unparsed(f"{token}{operands[0].within(_POWER)}", _SIGNED)
         case "raised", _:

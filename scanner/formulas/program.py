@@ -2,11 +2,12 @@
 
 import functools
 import graphlib
+import hashlib
 import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -14,11 +15,19 @@ import numpy as np
 from lark import Token, Tree
 
 from scanner.errors import InputError
-from scanner.formulas.diagnostics import error_at
+from scanner.formulas.diagnostics import FOR_NOISE, error_at
 from scanner.formulas.lexer import restore_backslashes
-from scanner.formulas.names import DefinitionError, Notation
-from scanner.formulas.operations import COMMUTATIVE, COMPARISON_SPELLINGS, CONDITIONS, OPERATIONS, PLATEAUS
+from scanner.formulas.names import DefinitionError, Notation, spelled_out
+from scanner.formulas.operations import (
+    COMMUTATIVE,
+    COMPARISON_SPELLINGS,
+    CONDITIONS,
+    COUPLINGS,
+    OPERATIONS,
+    PLATEAUS,
+)
 from scanner.formulas.parser import fold, parse, position, unparse
+from scanner.formulas.sites import offsets_in
 from scanner.formulas.symbol_table import SymbolTable
 
 _MULTIPLIED_OUT = 64
@@ -97,11 +106,18 @@ class Program:
         """The definitions that the formulas use."""
         return set(self._defined)
 
-    def add(self, formula: str | float) -> None:
-        """Append a formula, or refuse it with a message that points at the fault."""
+    @property
+    def operations(self) -> set[str]:
+        return {instruction.operation for instruction in self._instructions}
+
+    def add(self, formula: str | float, where: str = "") -> None:
+        """Append a formula, or refuse it with a message that points at the fault.
+
+        `where` is its entry, such as "[start] x". It decides whether random() may be called, and its draws.
+        """
         text, tree = self._parsed(formula)
         self._define(self._mentioned(tree))
-        self._results.append(self._as_number(self._build(text, tree)))
+        self._results.append(self._as_number(self._build(text, tree, where)))
 
     def add_definition(self, name: str) -> None:
         """Append the value of a definition."""
@@ -112,11 +128,21 @@ class Program:
         """Return the formula in plain signs and declared names."""
         return unparse(self._parsed(formula)[1])
 
-    def evaluate(self, values: Mapping[str, Any], xp: Any = np) -> tuple[Any, ...]:
-        """Return the value of each formula, computed with NumPy or jax.numpy."""
+    def evaluate(
+        self,
+        values: Mapping[str, Any],
+        xp: Any = np,
+        operators: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> tuple[Any, ...]:
+        """Return the value of each formula, computed with NumPy or jax.numpy.
+
+        NumPy needs `operators` for the operations over a space. JAX leaves them to the kernels.
+        """
         computed: list[Any] = []
         for operation, operands, value in self._instructions:
-            if operands:
+            if operators and operation in operators:
+                computed.append(operators[operation](*(computed[i] for i in operands)))
+            elif operands:
                 computed.append(OPERATIONS[operation].apply(xp, *(computed[i] for i in operands)))
             else:
                 computed.append(values[value] if operation == "name" else value)
@@ -154,13 +180,16 @@ class Program:
             raise DefinitionError(f"{where}: this goes round in a circle: {' → '.join(circle)}.") from None
         for name in order:
             with _located_in(self._definitions[name]):
-                self._defined[name] = self._build(*parsed[name])
+                self._defined[name] = self._build(*parsed[name], self._definitions[name].where)
             if length := self._definitions[name].wrap:
                 self._defined[name] = self._apply("mod", self._defined[name], self._number(length))
 
-    def _build(self, text: str, tree: Tree[Token]) -> int:
+    def _build(self, text: str, tree: Tree[Token], where: str = "") -> int:
         def translate(rule: str, tokens: list[Token], operands: list[int]) -> int:
             try:
+                if rule == "call" and tokens[0] == "random":
+                    draws = sorted(map(position, tree.scan_values(lambda token: token == "random")))
+                    return self._random(where, draws.index(position(tokens[0])), operands)
                 return self._translate(rule, tokens, operands, text)
             except InputError as error:
                 raise error_at(text, position(tokens[0]), str(error)) from None
@@ -174,6 +203,10 @@ class Program:
                 return self._number(float(token))
             case "name", _ if token in self._defined:
                 return self._defined[token]
+            case "name", _ if token in (sites := self._symbols.notation.sites):
+                return self._intern(Instruction("site_index", (self._number(sites.index(token)),)))
+            case "shifted", _:
+                return self._apply("shifted", *operands, *map(self._number, offsets_in(token)))
             case "name", _:
                 return self._intern(Instruction("name", value=str(token)))
             case "pi", _:
@@ -193,6 +226,19 @@ class Program:
             case "prefix", _:
                 return self._apply("negate" if token.type == "MINUS" else "sqrt", *operands)
         return self._apply(_INFIX.get(token.type, str(token)), *operands)
+
+    def _random(self, where: str, earlier: int, operands: list[int]) -> int:
+        """One draw for each site. Its stream depends on its entry and its rank there alone."""
+        if not where.startswith(("[start]", "[parameters]")):
+            raise InputError(
+                'random() draws once for each site. Name it under [parameters], as in q = "random()", and '
+                f"use that here. At every step, {FOR_NOISE}"
+            )
+        if operands:
+            raise InputError("random() takes no argument, and lies between -1 and 1. Write a + b*random().")
+        digest = hashlib.sha256(f"{spelled_out(where)} {earlier}".encode()).digest()
+        stream = int.from_bytes(digest[:6], "big")  # Six bytes are exact in a float.
+        return self._intern(Instruction("site_random", (self._number(stream),)))
 
     def _call(self, name: str, operands: list[int], digits_round_a_comma: bool) -> int:
         wanted = OPERATIONS[name].operands
@@ -222,6 +268,8 @@ class Program:
         operands = (*given[:conditions], *(self._as_number(operand) for operand in given[conditions:]))
 
         constants = [self._constant(operand) for operand in operands]
+        if None not in constants and operation in COUPLINGS:
+            return self._number(0.0) if operation in ("laplacian", "site_std") else operands[0]
         if None not in constants:
             with np.errstate(all="ignore"):
                 value = OPERATIONS[operation].apply(np, *np.array(constants, dtype=float))

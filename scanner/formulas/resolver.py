@@ -11,6 +11,7 @@ from scanner.formulas.indices import Indices
 from scanner.formulas.lexer import CASES, ENDS_VALUE, NO_LEXEME, Lexeme, cases_of, lex, normalise_markup
 from scanner.formulas.names import spelled_out
 from scanner.formulas.operations import YIELDING, function_named
+from scanner.formulas.sites import Offset, SiteIndices
 from scanner.formulas.symbol_table import Factor, SymbolTable, function_in
 
 _BRACKET_FUNCTIONS = {"|": "abs", "⌊": "floor", "⌈": "ceil"}
@@ -31,6 +32,7 @@ class _Resolver:
         self._text, self._symbols = text, symbols
         self.ambiguities = diagnostics.Ambiguities(text)
         self._indices = Indices(text, symbols, self.ambiguities)
+        self._sites = SiteIndices(text, symbols, self.ambiguities)
 
     def sequence(self, lexemes: Iterable[Lexeme]) -> list[Token]:
         """Resolve the lexemes between one pair of brackets."""
@@ -40,6 +42,8 @@ class _Resolver:
             lexeme = rest.popleft()
             if lexeme.kind in ("WORD", "SYMBOL"):
                 parts += self._word(lexeme, rest, parts[-1].kind if parts else "")
+            elif parts and parts[-1].kind in ("NAME", "CLOSED") and (site := self._sites.after_value(lexeme)):
+                parts[-1] = self._at_site(parts[-1], site, lexeme.end)
             else:
                 parts.append(self._other(lexeme, rest))
         return with_explicit_signs(parts, self._text, self._symbols.notation.time, self.ambiguities)
@@ -112,6 +116,7 @@ class _Resolver:
 
     def _word(self, lexeme: Lexeme, rest: deque[Lexeme], before: str) -> Iterator[Part]:
         """Resolve a word as a call, a component such as x(2), a name with any index, or a product."""
+        lexeme, site = self._sites.in_subscript(lexeme, rest)
         word, following = lexeme.text, _first(rest)
         bracket = following if following.kind == "GROUP" and following.text in "([" else None
         if bracket and (measure := self._measure_called(word)):
@@ -121,7 +126,7 @@ class _Resolver:
         if function := self._function_called(lexeme, following, before):
             yield self._call(function, lexeme.start, lexeme.end, rest)
             return
-        if bracket and (component := self._indices.component(word, bracket)):
+        if bracket and not site and (component := self._indices.component(word, bracket)):
             rest.popleft()
             yield Part("NAME", (Token("NAME", component, lexeme.start),), lexeme.start, bracket.end)
             return
@@ -135,7 +140,14 @@ class _Resolver:
         elif leading and bracket and (component := self._indices.component(last.typed, bracket)):
             yield Part("NAME", (Token("NAME", component, start),), start, rest.popleft().end)
         else:
-            yield self._with_index(last, start, lexeme, rest)
+            following, site = _first(rest), self._sites.in_brackets(last.name, site, rest)
+            value = self._with_index(last, start, lexeme, rest)
+            end = following.end if site and following is not _first(rest) else lexeme.end
+            yield self._at_site(value, site, end)
+
+    def _at_site(self, value: Part, site: Offset, end: int) -> Part:
+        tokens = (*value.tokens, *self._sites.tokens(site, value.start))
+        return value._replace(tokens=tokens, end=max(value.end, end))
 
     def _measure_called(self, word: str) -> str | None:
         """The function of a whole orbit that the word names. A declared name must match it in case."""
@@ -151,7 +163,8 @@ class _Resolver:
             return None
         if not self._symbols.declared(word):
             is_called = word != "gamma" or following.kind == "GROUP"
-            return "where" if word == "If" else function_in(word) if is_called else None
+            function = function_in(word) or self._symbols.site_function(word)
+            return "where" if word == "If" else function if is_called else None
         if lexeme.kind == "SYMBOL" or following.text != "(" or not (function := function_named(word)):
             return None
         if function in YIELDING:
@@ -210,6 +223,8 @@ class _Resolver:
         for left, right in zip(ways[0], ways[0][1:], strict=False):
             if left.name in notation.variables and left.shift is None and self._symbols.is_index(right.name):
                 readings.append(f"{left.typed}_{right.typed} if that is an index")
+            elif left.name in notation.changing and right.name in notation.sites:
+                readings.append(f"{left.typed}_{right.typed} if that is the site")
         if len(readings) > 1:
             self.ambiguities.add(
                 lexeme.start, f"'{word}' has two readings. Write {readings[0]}, or {readings[1]}."

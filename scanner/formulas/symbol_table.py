@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from scanner.formulas.names import GREEK, Notation, plain_name, resolve, spelled_out
-from scanner.formulas.operations import FUNCTIONS, SYNONYMS, function_named
+from scanner.formulas.operations import FUNCTIONS, SITE_FUNCTIONS, SITE_SYNONYMS, SYNONYMS, function_named
 
 CUSTOMARY_INDICES = ("n", "t", "k")
 INDEX_PATTERN = r"(?P<letter>[^\W\d_])(?P<shift>[-+][0-9]{1,9})?"
@@ -50,7 +50,7 @@ class SymbolTable:
     """The names that formulas may use."""
 
     def __init__(self, names: Iterable[str], notation: Notation, measures: Iterable[str] = ()) -> None:
-        self.names, self.notation = dict.fromkeys(names), notation
+        self.names, self.notation = dict.fromkeys([*names, *notation.sites]), notation
         self.measures = tuple(measures)
         """The functions of a whole orbit, such as mean, where a formula may call them."""
         self._alike: dict[str, list[str]] = {}
@@ -67,6 +67,12 @@ class SymbolTable:
     def is_index(self, letter: str) -> bool:
         """Whether the file itself counts steps by this letter."""
         return letter in (self.notation.letter, self.notation.time)
+
+    def site_function(self, word: str) -> str | None:
+        """The function over the sites, or random, that the word names."""
+        name = SITE_SYNONYMS.get(word.lower(), word.lower())
+        is_known = self.notation.sites and name in (*SITE_FUNCTIONS, "random")
+        return name if is_known and not self.declared(word) else None
 
     def factor(self, word: str, raised: bool, applied: bool) -> Factor | None:
         """The word as one value or function. It is `raised` before a power, `applied` before a bracket."""
@@ -87,7 +93,7 @@ class SymbolTable:
                 return Factor("NAME", name, parts[2], word)
         if name := self.declared(word):
             return Factor("NAME", name, typed=word)
-        if applied and (name := function_in(word)):
+        if applied and (name := function_in(word) or self.site_function(word)):
             return Factor("FUNCTION", name, typed=word)
         # Text that is copied from a PDF loses its subscripts.
         if word[-1:] == self.notation.letter and word[-1] not in self.names:

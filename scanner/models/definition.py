@@ -19,6 +19,7 @@ from scanner.limits import MAX_DIMENSION, MAX_NOISES, MAX_PARAMETERS, MAX_PERIOD
 
 if TYPE_CHECKING:
     from scanner.formulas.program import Definition, Program
+    from scanner.models.space import IndexedSpace
 
 DISTRIBUTIONS = ("normal", "uniform")
 COUNTS_STEPS = "The period counts steps: for differential equations, the forcing's own over the step size."
@@ -127,6 +128,8 @@ class Model:
     """The variables that may drift without end. The verdict on an orbit is that of the others."""
     fractional: Fractional | None = field(default=None, repr=False)
     """What `scanner.fractional` has added to the map. `function` then gives only an orbit's first step."""
+    space: "IndexedSpace | None" = field(default=None, repr=False)
+    """The sites that a scan has put the map on. The function and the variables stay those of one site."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -227,6 +230,22 @@ class Model:
             function=self.function if taken.issuperset(driven.drivers) else function,
             parameters={name: x for name, x in self.parameters.items() if name not in driven.drivers},
         )
+
+    def with_space(self, space: "IndexedSpace") -> "Model":
+        """Return the map that runs at every site of a space."""
+        if self.fractional:
+            raise InputError(
+                "A fractional map cannot have a [space]: every site would need a memory of its own.\n"
+                "For a few patches, give each its own variables."
+            )
+        if self.control:
+            raise InputError(
+                "A controlled map cannot have a [space]: its target and its gains are those of one site.\n"
+                "Write the feedback into the equations, as in - k*(x - 1) or, to pin one site, "
+                f"- k*({space.index[0]} == 0)*(x - 1)."
+            )
+        space.require_free_index(self.names)
+        return replace(self, space=space, notation=space.notation(self.notation))
 
     def program(self, *formulas: str | float) -> "Program":
         """Return a program of `formulas`, which may use every name of the model. More can be added."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from scanner.cuda import cpu_device
 from scanner.errors import InputError, listing
+from scanner.models.coupling import at_one_site
 from scanner.models.definition import COUNTS_STEPS, DISTRIBUTIONS, Model
 from scanner.models.source_digest import source_digest_of
 from scanner.models.tracing import components, jaxpr_of, trace
@@ -147,7 +148,10 @@ def stroboscopic_map(model: Model) -> Model:
 
 
 def require_repetition(model: Model, parameters: np.ndarray, start: np.ndarray) -> None:
-    """Refuse a stated period after which the equations differ, at any column of `parameters`."""
+    """Refuse a stated period after which the equations differ, at any column of `parameters`.
+
+    Over a space, `start` is that of one site.
+    """
     assert model.period is not None
     random = np.random.default_rng(0)
     steps = np.arange(_PROBED_STEPS)
@@ -163,7 +167,7 @@ def require_repetition(model: Model, parameters: np.ndarray, start: np.ndarray) 
     later = n + periods * model.period
 
     with jax.enable_x64(True), jax.default_device(cpu_device()), np.errstate(all="ignore"):
-        images = jax.jit(jax.vmap(trace(model).point, in_axes=1, out_axes=1))
+        images = jax.jit(jax.vmap(at_one_site(trace(model)), in_axes=1, out_axes=1))
         wanted, *found = (
             np.asarray(images(state, np.vstack([parameters[:, cell], time, noise])))
             for time in (later, n, n - _SWITCH_SHIFT * later, n + _SWITCH_SHIFT * later)

@@ -25,6 +25,8 @@ def tied(
     An axis wins over a formula, as it does over a number.
     """
     own, scanned = model.names, list(scanned)
+    if model.space:
+        model.space.require_free_index([*map(str, given), *scanned])
     named = {resolve(str(name), own) or name: value for name, value in given.items()}
     formulas = {
         name: text
@@ -52,7 +54,7 @@ def tied(
             )
     for name, text in start_formulas.items():
         try:
-            for_starts.add(text)
+            for_starts.add(text, f"[start] {name}")
         except InputError as error:
             raise (
                 error if isinstance(error, DefinitionError) else InputError(f"[start] {name}: {error}")

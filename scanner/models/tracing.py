@@ -11,11 +11,13 @@ from jax import Array
 
 from scanner import cuda
 from scanner.errors import InputError, listing
+from scanner.models.coupling import require_operators_fit
 from scanner.models.definition import Model
 from scanner.models.diagnostics import explain_errors
 from scanner.models.source_digest import source_digest_of
 from scanner_kernels.jaxpr.fingerprint import fingerprint_of
 from scanner_kernels.jaxpr.interpreter import as_function
+from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps.system import Forcing, Parameters, State, System
 
 _differentiable: set[str] = set()
@@ -62,7 +64,14 @@ def _system_of(model: Model, precision: str) -> System:
         forcing=Forcing(model.period, tuple(model.noise.values())) if model.drivers else None,
         unbounded=tuple(map(model.variables.index, model.unbounded)),
     )
+    require_operators_fit(model, traced)
+    if model.space:
+        return LatticeSystem(**_fields_of(system), space=model.space.geometry)
     return _with_memory(system, model) if model.fractional else system
+
+
+def _fields_of(system: System) -> dict[str, Any]:
+    return {each.name: getattr(system, each.name) for each in dataclasses.fields(system)}
 
 
 def _with_memory(system: System, model: Model) -> System:
@@ -72,7 +81,7 @@ def _with_memory(system: System, model: Model) -> System:
     assert model.fractional is not None
     names, orders = list(model.parameters), [model.fractional.order.get(x, 1) for x in model.variables]
     return FractionalSystem(
-        **{each.name: getattr(system, each.name) for each in dataclasses.fields(system)},
+        **_fields_of(system),
         order_function=lambda given, xp: model.orders_at({x: given[k] for k, x in enumerate(names)}, xp),
         order_text=repr((orders, names, dict(model.ties), dict(model.definitions))),
         remembering=tuple(k for k, order in enumerate(orders) if order != 1),

@@ -27,7 +27,7 @@ def scan_of_result(dataset: xr.Dataset, model: ModelLike | None) -> Scan:
             f"This result was made from the Python function '{tables['model']}', and loading runs no code.\n"
             "Pass the function as the model, or give the command --model SCAN.toml."
         )
-    scan = scan_from_tables(tables, model)
+    scan = scan_from_tables(tables, model, dataset)
     fingerprint = trace(scan.model, scan.orbit.precision).fingerprint
     if cause := identity(scan, fingerprint).other_map(dataset.attrs, dataset):
         raise InputError(

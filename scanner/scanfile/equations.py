@@ -114,9 +114,8 @@ def _equations(
                 raise InputError("the equations give different steps. Write each for one, such as x(n+1).")
         keys[side.variable], formulas[side.variable] = key, formula
         sides.append(side)
-    letters = [side.letter for side in sides if side.letter] + _DELAY.findall(
-        " ".join(map(str, given.values()))
-    )
+    delayed = _DELAY.findall(" ".join(map(str, given.values())))
+    letters = [x for x in [*(side.letter for side in sides), *delayed] if x and x not in drivers.sites]
     notation = drivers._replace(
         letter=next(iter(letters), None), lead=_step_offset(sides[0]), continuous=continuous
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 from scanner.description.scan import Scan
 from scanner.description.settings import NoiseSettings
+from scanner.description.space import read_space
 from scanner.description.spans import At, Span
 from scanner.description.validation import describe
 from scanner.errors import InputError
@@ -20,6 +21,7 @@ from scanner.models.chaos_control import control, gain_names
 from scanner.models.continuous import discretize
 from scanner.models.definition import DISTRIBUTIONS, Model, as_list, finite
 from scanner.models.fractional import fractional
+from scanner.models.space import IndexedSpace
 from scanner.models.ties import tied
 from scanner.models.tracing import trace
 from scanner.scanfile.caputo import refuse_pasted_sum
@@ -66,11 +68,12 @@ def read_scan(path: str | os.PathLike[str], at: At | None = None) -> Scan:
         return describe_tables(model, tables).replicate(replicate)
 
 
-def scan_from_tables(tables: Mapping[str, Any], model: ModelLike | None = None) -> Scan:
+def scan_from_tables(tables: Mapping[str, Any], model: ModelLike | None = None, result: Any = None) -> Scan:
     """Rebuild a scan from what `Scan.as_tables` gave. No Python file is ever run.
 
     Args:
         model: The map, in place of the one that the tables describe. A user's function must be passed.
+        result: The dataset that the tables come from, which holds a graph's links.
     """
     if model is None and "model" in tables and not tables.get("built_in"):
         raise InputError(
@@ -82,12 +85,24 @@ def scan_from_tables(tables: Mapping[str, Any], model: ModelLike | None = None) 
         name: given if isinstance(given, str) else StoredFunction(given.get("parameters", ()))
         for name, given in known.get("measures", {}).items()
     }
+    if "space" in tables:
+        known["space"] = _space_of_result(tables["space"], result)
     if model is None:
         return describe_tables(model_of(known, None), known)
-    model = _with_additions(find_model(model), known)
+    model = _with_additions(find_model(model), known, known.get("space"))
     # A function that a caller passes may be fractional already.
     model = model if model.fractional else _with_memory(model, known)
     return describe_tables(_with_control(model, known), known)
+
+
+def _space_of_result(table: Mapping[str, Any], result: Any) -> IndexedSpace:
+    if "edges" not in table:
+        return read_space(table)
+    from scanner.storage.space import stored_space
+
+    if result is None or (geometry := stored_space(result)) is None:
+        raise InputError("This scan is of a graph, whose links only its result holds.")
+    return IndexedSpace(geometry, tuple(table["index"]), table["edges"]["file"], table["edges"]["first"])
 
 
 @contextmanager
@@ -136,8 +151,9 @@ def _model_of(tables: Mapping[str, Any], folder: Path | None) -> Model:
     if sources == ["map"] and "discretize" in tables:
         raise InputError("[discretize] is for differential equations. Put them under [ode], not [map].")
 
-    model = _named_model(tables["model"], folder) if sources == ["model"] else _typed(sources[0], tables)
-    model = tied(_with_additions(model, tables), tables.get("parameters", {}), tables.get("axes", {}))
+    space = read_space(tables["space"], folder or Path()) if "space" in tables else None
+    model = _named_model(tables["model"], folder) if "model" in tables else _typed(sources[0], tables, space)
+    model = tied(_with_additions(model, tables, space), tables.get("parameters", {}), tables.get("axes", {}))
     if "discretize" in tables:
         asked = Discretize.read(tables["discretize"], "[discretize]")
         with entry("discretize", "step"):
@@ -145,7 +161,9 @@ def _model_of(tables: Mapping[str, Any], folder: Path | None) -> Model:
     model = _with_memory(model, tables)
     if model.recipe is None:
         trace(model)
-    return _with_control(model, tables)
+    model = _with_control(model, tables)
+    # A memory or a control that came after the space is refused here.
+    return model.with_space(space) if space else model
 
 
 def describe_tables(model: Model, tables: Mapping[str, Any]) -> Scan:
@@ -179,7 +197,7 @@ def _named_model(reference: Any, folder: Path | None) -> Model:
         return find_model(load_function(reference, folder))
 
 
-def _typed(table: str, tables: Mapping[str, Any]) -> Model:
+def _typed(table: str, tables: Mapping[str, Any], space: IndexedSpace | None) -> Model:
     # Imported here, so that only a file with equations waits for the parser.
     from scanner.scanfile.equations import typed_model
 
@@ -188,7 +206,13 @@ def _typed(table: str, tables: Mapping[str, Any]) -> Model:
     order = tables.get("fractional", {}).get("order")
     added += map(str, as_list(order.values() if isinstance(order, Mapping) else order))
     added += gain_names(tables["control"], len(tables[table])) if "control" in tables else []
-    return typed_model(table, tables, Notation(time=time, noise=tuple(noise)), added)
+    notation = Notation(time=time, noise=tuple(noise))
+    if space:
+        declared = (
+            name for each in (table, "definitions", "parameters", "axes") for name in tables.get(each, ())
+        )
+        space.require_free_index([*declared, *filter(None, [time]), *noise])
+    return typed_model(table, tables, space.notation(notation) if space else notation, added)
 
 
 def _with_memory(model: Model, tables: Mapping[str, Any]) -> Model:
@@ -231,14 +255,16 @@ def _with_name(model: Model, name: Any) -> Model:
     return replace(model, name=name, recipe=model.recipe and {**model.recipe, "name": name})
 
 
-def _with_additions(model: Model, tables: Mapping[str, Any]) -> Model:
-    """The model with the name, the time, the noise and the definitions that the tables add to it."""
+def _with_additions(model: Model, tables: Mapping[str, Any], space: IndexedSpace | None) -> Model:
+    """The model with the name, the time, the noise, the space and the definitions that the tables add."""
     if "name" in tables:
         model = _with_name(model, tables["name"])
     if "time" in tables or "noise" in tables:
         time, period, noise = _forcing(tables, model)
         with entry("", "[time]" if "time" in tables else "[noise]"):
             model = model.with_forcing(time, period, noise)
+    if space:
+        model = model.with_space(space)
     definitions = tables.get("definitions", {})
     if definitions and definitions != model.definitions:
         from scanner.scanfile.equations import with_definitions

@@ -15,6 +15,7 @@ from pydantic import SkipValidation
 from scanner.description import settings
 from scanner.description.axes import Range
 from scanner.description.section import Number, Section, Switch
+from scanner.description.space import SpaceSettings
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.formulas.constants import read_number
 from scanner.formulas.names import NAME, plain_name, resolve, unescaped
@@ -86,6 +87,7 @@ SECTIONS: dict[str, type[Section]] = {
     "discretize": Discretize,
     "fractional": FractionalTable,
     "control": ControlTable,
+    "space": SpaceSettings,
     "time": Time,
     "noise": settings.NoiseSettings,
     "check": Check,
@@ -177,7 +179,7 @@ def table_for_key(key: str) -> str | None:
     if key.casefold() in ("model", "name"):
         return "at the top of the file, before any table"
     # Outside their tables these are far more often parameters, or a slip for max_period.
-    if key.casefold() in ("period", "order", "rates"):
+    if key.casefold() in ("period", "order", "rates", "radius", "index"):
         return None
     homes = [f"[{name}]" for name, section in SECTIONS.items() if key.casefold() in section.types()]
     return f"in {' or '.join(homes)}" if homes else None

@@ -14,7 +14,7 @@ from xarray.core import indexing
 
 from scanner.errors import InputError
 from scanner.storage.files import EAGER_BYTES, PathLike, as_path, open_result
-from scanner.storage.format import DONE_MARK, attrs_of, dims_of, opened, values_of
+from scanner.storage.format import CONSTANTS, DONE_MARK, attrs_of, dims_of, opened, values_of
 
 
 def load(path: PathLike, *, lazy: bool | None = None) -> xr.Dataset:
@@ -109,7 +109,7 @@ def _read(source: _OpenFile, lazy: bool) -> xr.Dataset:
             # Whatever a user has put beside the result without dimensions is theirs to read.
             if not isinstance(node, h5py.Dataset) or (dims := dims_of(node)) is None:
                 continue
-            by_cell = name != DONE_MARK and dims != (name,) and dims[: len(grid)] == grid
+            by_cell = name not in (DONE_MARK, *CONSTANTS) and dims != (name,) and dims[: len(grid)] == grid
             data: Any
             if dims == (name,) or node.dtype.kind in "OS":
                 data = values_of(node)

@@ -88,6 +88,7 @@ class Output:
         attrs = {**self._identity, "device": device}
         size = self._layout.cells * self._layout.bytes_per_cell + RECORDS_BYTES + len(attrs["scan"])
         size += sum(values.nbytes for values in (*self._layout.grid.values(), *self._layout.inner.values()))
+        size += sum(constant.values.nbytes for constant in self._layout.constants.values())
         with self._translating_errors():
             self._scratch.unlink(missing_ok=True)
             self._require_room(size * (2 if will_extend else 1))

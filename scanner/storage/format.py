@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scanner.description.layout import Layout
     from scanner.description.scan import Scan
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Raised only when a reader of the old format would misread the new. Further datasets do not raise it."""
 
 LATER_FIELDS = ("doubt", "underflow")
@@ -25,6 +25,9 @@ LATER_FIELDS = ("doubt", "underflow")
 
 DONE_MARK = "regime"
 """The dataset that says which cells are done. Elsewhere, a pending cell may hold anything."""
+
+CONSTANTS = ("link_sites", "link_weight", "start_state")
+"""Datasets that are part of the scan itself, and so are whole while cells are pending."""
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SHORT_ROW = 16
@@ -34,8 +37,13 @@ _SCALE_ATTRS = {"CLASS", "NAME", "REFERENCE_LIST", "DIMENSION_LIST"}
 
 
 def format_version_of(scan: "Scan") -> int:
-    """The oldest format that can hold the scan. Format 2 adds `entrained`, for forcing that never repeats."""
+    """The oldest format that can hold the scan.
+
+    Format 2 adds `entrained`, for forcing that never repeats. Format 3 gives states dimensions for sites.
+    """
     model = scan.model
+    if model.space:
+        return 3
     return 2 if model.noise or (model.time and not model.period) else 1
 
 
@@ -54,6 +62,10 @@ def create(path: Path, layout: "Layout", attrs: Mapping[str, Any]) -> dict[str, 
             dataset.attrs.update(long_name=field.long_name, **field.attrs)
             _attach(dataset, [scales[dim] for dim in (*layout.grid, *field.dims)])
             offsets[name] = dataset.id.get_offset()
+        for name, constant in layout.constants.items():
+            dataset = file.create_dataset(name, data=constant.values)
+            dataset.attrs.update(long_name=constant.long_name)
+            _attach(dataset, [scales[dim] for dim in constant.dims])
     return offsets
 
 

@@ -53,6 +53,8 @@ def as_dataset(layout: Layout, arrays: Mapping[str, np.ndarray], attrs: Mapping[
         for name, field in layout.fields.items()
         if name in arrays
     }
+    for name, constant in layout.constants.items():
+        variables[name] = (constant.dims, constant.values.copy(), {"long_name": constant.long_name})
     return xr.Dataset(variables, {**layout.grid, **layout.inner}, dict(attrs))
 
 

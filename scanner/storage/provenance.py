@@ -18,7 +18,12 @@ WORDING = "model_wording"
 _LONGEST_QUOTED = 40
 """Characters of a setting that a message still shows."""
 
-_NO_EFFECT_ON_CELLS = {("name",), ("analysis", "time_limit")}
+_NO_EFFECT_ON_CELLS = {
+    ("name",),
+    ("analysis", "time_limit"),
+    ("space", "edges", "file"),
+    ("space", "edges", "first"),
+}
 
 
 @functools.cache

@@ -41,7 +41,7 @@ def graph_of(dataset: xr.Dataset, low: float, high: float) -> Graph | None:
     from scanner.scanfile import scan_from_tables
 
     try:
-        model = attached_model(dataset) or scan_from_tables(tables).model
+        model = attached_model(dataset) or scan_from_tables(tables, result=dataset).model
         system = trace(model)
     except InputError:
         return None

@@ -1,0 +1,64 @@
+"""The operators over sites in a traced map: whether they suit its space, and the map with no need of one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from scanner.errors import InputError, listing
+from scanner.models.definition import Model
+from scanner_kernels.jaxpr.interpreter import Operation, Traced, operations
+from scanner_kernels.lattice.operators import INDEX, OPERATORS, SHIFT, evaluate_with, operators_in
+from scanner_kernels.lattice.system import LatticeSystem
+from scanner_kernels.maps.system import System
+
+_STAND_IN = 0.375
+"""What an operator gives at a lone site, as a share of its operand. It cancels no usual term."""
+
+
+def require_operators_fit(model: Model, traced: Traced) -> None:
+    """Refuse an operator that has no meaning on the model's space, or on none."""
+    if not (used := operators_in(traced)):
+        return
+    if model.space is None:
+        names = listing(sorted("shifted" if name == SHIFT else name for name in used))
+        raise InputError(
+            f"{model.name} uses {names}, which needs a space of sites. Give scan or orbit one, as in "
+            'space={"sites": 100}, or add a table [space] to the scan file.'
+        )
+    axes = len(model.space.index)
+    has = f"its space has {'two indices' if axes > 1 else 'one index'}"
+    for operation in operations(traced):
+        name, settings = operation.name, operation.params
+        if name == SHIFT and model.space.is_graph:
+            raise InputError(
+                f"{model.name} uses shifted, but the sites of a graph have no order. "
+                "Reach the linked ones with laplacian or neighbours."
+            )
+        if name == SHIFT and not (len(offset := settings["offset"]) == axes and _are_whole(*offset)):
+            raise InputError(
+                f"{model.name} gives shifted the offsets {offset}, and {has}. Give a whole number for each."
+            )
+        if name == INDEX and not (_are_whole(settings["axis"]) and 0 <= settings["axis"] < axes):
+            raise InputError(f"{model.name} asks for site_index({settings['axis']!r}), but {has}.")
+        if name not in OPERATORS and (callee := operation.callee) is not None:
+            require_operators_fit(model, callee)
+
+
+def _are_whole(*numbers: Any) -> bool:
+    return all(hasattr(each, "__index__") and not isinstance(each, Array) for each in numbers)
+
+
+def at_one_site(system: System) -> Callable[[Array, Array], Array]:
+    """The map as `System.point` gives it, with a plain stand-in for each operator over the sites.
+
+    It is no step of the lattice, but depends on the time as that does.
+    """
+    if not isinstance(system, LatticeSystem):
+        return system.point
+
+    def stand_in(_: Operation, operands: list[Any]) -> Any:
+        return _STAND_IN * operands[0] if operands else jnp.asarray(_STAND_IN)
+
+    return lambda x, p: jnp.stack(evaluate_with(system.traced, [*x, *p], stand_in))
