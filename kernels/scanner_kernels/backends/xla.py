@@ -65,8 +65,12 @@ class XlaProgram:
     def _compiled(self, stage: int, cell: Any, controls: Any) -> Any:
         axes = jax.tree.map(lambda leaf: leaf.ndim - 1 if leaf.ndim else None, cell)
         function = jax.vmap(program.stage_function(self._kernel, stage), (axes, None, None), -1)
-        lowered = jax.jit(function).lower(cell, *controls)
-        try:
-            return lowered.compile(_ONE_COMMAND_BUFFER if self._device.platform == "gpu" else None)
-        except jax.errors.JaxRuntimeError:  # XLA does not promise to keep that option
-            return lowered.compile()
+        return compiled_for(self._device, jax.jit(function).lower(cell, *controls))
+
+
+def compiled_for(device: Any, lowered: Any) -> Any:
+    """Compile a lowered function, so that a GPU runs its loops without the host."""
+    try:
+        return lowered.compile(_ONE_COMMAND_BUFFER if device.platform == "gpu" else None)
+    except jax.errors.JaxRuntimeError:  # XLA does not promise to keep that option
+        return lowered.compile()

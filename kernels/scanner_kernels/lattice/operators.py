@@ -10,11 +10,13 @@ from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jax.extend.core import Primitive
+from jax.extend.core import Primitive, jaxprs_in_params
 from jax.interpreters import ad
 
 from scanner_kernels.jaxpr.interpreter import Operation, Traced, interpret, operation_counts
+from scanner_kernels.lattice.space import Space
 
 LAPLACIAN, NEIGHBOURS, MEAN, SHIFT = COUPLINGS = "laplacian", "neighbours", "site_mean", "site_shift"
 INDEX, RANDOM = SITE_VALUES = "site_index", "site_random"
@@ -92,6 +94,16 @@ def site_random(stream: int) -> Array:
 def operators_in(traced: Traced) -> set[str]:
     """The operators that a traced function uses, at any depth."""
     return set(OPERATORS.intersection(operation_counts(traced)))
+
+
+def holds_operator(operation: Operation) -> bool:
+    """Whether it is a call, a loop or a branch with an operator inside."""
+    return any(map(operators_in, jaxprs_in_params(operation.params)))
+
+
+def site_values(space: Space, operation: Operation) -> np.ndarray:
+    """The value at each site of one of the `SITE_VALUES`."""
+    return (space.index if operation.name == INDEX else space.draws)(**operation.params)
 
 
 def evaluate_with(

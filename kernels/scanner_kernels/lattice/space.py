@@ -74,6 +74,15 @@ class Space:
         """The sum of the weights of each site's links."""
         return np.bincount(self.adjacency.site, self.adjacency.weight, self.sites).astype(float)
 
+    @functools.cached_property
+    def first_neighbours(self) -> np.ndarray:
+        """For each site, the first to which a link with any weight leads, or else the site itself."""
+        site, neighbour, _ = (column[self.adjacency.weight != 0] for column in self.adjacency)
+        linked, places = np.unique(site, return_index=True)
+        first = np.arange(self.sites)
+        first[linked] = neighbour[places]
+        return first
+
     def index(self, axis: int) -> np.ndarray:
         """Each site's place along an axis, from 0."""
         return np.unravel_index(np.arange(self.sites), self.shape)[axis]

@@ -31,9 +31,10 @@ def threefry(key: Array, a: Any, b: Any) -> tuple[Array, Array]:
     return a, b
 
 
-def draw(key: Array, step: Array, number: int, distribution: str, dtype: str) -> Array:
+def draw(key: Array, step: Array, number: Any, distribution: str, dtype: str) -> Array:
     """The value at this step of the map's noise with this number."""
-    a, b = threefry(key, step.astype(np.uint32), np.uint32(number))
+    word = np.uint32(number) if isinstance(number, int) else number.astype(np.uint32)
+    a, b = threefry(key, step.astype(np.uint32), word)
     if distribution == "uniform":
         return (a.astype(np.int32).astype(dtype) + 0.5) * 2.0**-31
     # Box and Muller's transform.
