@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scanner.errors import InputError, listing
-from scanner.output.plot.kinds import Panel, axes_shown, kinds_of, shown_replicates
+from scanner.output.plot.kinds import Panel, axes_shown, kinds_of, shown_orbit, shown_replicates
 from scanner.output.plot.layout.subplots import compose
 from scanner.output.plot.options import FigureSpec, Options, read_options
 from scanner.output.plot.paper_figure import PaperFigure
@@ -31,11 +31,13 @@ __all__ = [
     "lyapunov",
     "manifolds",
     "multistability",
+    "pattern",
     "period",
     "phase",
     "regime",
     "rotation",
     "series",
+    "spacetime",
     "spectrum",
     "stability",
 ]
@@ -173,6 +175,30 @@ def series(
     return _draw("series", dataset, ax, at, options, variable=variable)
 
 
+def pattern(
+    dataset: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    variable: str | None = None,
+    at: At = None,
+    **options: Unpack[Options],
+) -> Axes:
+    """Draw each variable of a lattice over its sites. Into `ax`, draw `variable` or the first alone."""
+    return _draw("pattern", dataset, ax, at, options, variable=variable)
+
+
+def spacetime(
+    dataset: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    variable: str | None = None,
+    at: At = None,
+    **options: Unpack[Options],
+) -> Axes:
+    """Draw each variable of a lattice over its sites and steps. Into `ax`, `variable` or the first alone."""
+    return _draw("spacetime", dataset, ax, at, options, variable=variable)
+
+
 def _draw(name: str, dataset: xr.Dataset, ax: Axes | None, at: At, options: Options, **own: Any) -> Axes:
     """Draw into `ax`, or make a figure and return its first panel."""
     dataset, spec = shown_replicates(select(dataset, at), [name]), read_options(options)
@@ -198,7 +224,7 @@ def _draw(name: str, dataset: xr.Dataset, ax: Axes | None, at: At, options: Opti
         )
     if kind.by_variable:
         own["variable"] = shown_variables(dataset)[0]
-    kind.draw(relabelled(dataset, spec.label), ax, **own)
+    kind.draw(shown_orbit(relabelled(dataset, spec.label), [name]), ax, **own)
     resize_dots([ax], spec.dot_size)
     if spec.title is not None:
         ax.set_title(plain(spec.title))

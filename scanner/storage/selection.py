@@ -3,7 +3,7 @@
 import json
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,13 @@ GRID_TOLERANCE = 1e-9
 """Relative. A grid's 0.30000000000000004 lies in a range that ends at 0.3."""
 
 
-def select_cells(dataset: xr.Dataset, at: Mapping[str, Any] | None) -> xr.Dataset:
+def select_cells(dataset: xr.Dataset, at: Mapping[str, Any] | None, inner: Sequence[str] = ()) -> xr.Dataset:
     """Take the cell nearest to each value, and the cells within each range. No cell is read.
 
     A range is a `Span`, a pair or a slice. Every axis is kept, if only with one value. A name that the scan
-    held fixed may be given the value that it had.
+    held fixed may be given the value that it had. The `inner` dimensions of a cell count as axes too.
     """
-    grid = [str(dim) for dim in dataset["regime"].dims]
+    grid = [str(dim) for dim in (*dataset["regime"].dims, *inner)]
     tables = json.loads(dataset.attrs.get("scan", "{}"))
     fixed = {name: value for name, value in _fixed_values(dataset, tables).items() if name not in grid}
     chosen = {}

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import MouseButton, MouseEvent
 from matplotlib.backend_tools import Cursors
 from matplotlib.lines import Line2D
@@ -23,16 +24,22 @@ from scanner.models.catalog import ModelLike
 from scanner.output.plot.kinds import choose_kinds, kinds_of, panels_of, shown_replicates
 from scanner.output.plot.layout.ticks import fit_3d
 from scanner.output.plot.panels.orbit_views import draw_series, series_windows, verdict
+from scanner.output.plot.panels.patterns import draw_pattern, draw_spacetime, steps_kept
 from scanner.output.plot.parts import data, style
 from scanner.output.plot.parts.labels import number, plain, settings
 from scanner.output.plot.parts.replicates import mean_in_words
 from scanner.output.rescans import fixed_at, scan_of_result, single_orbit, zoomed
 from scanner.storage.dataset import load
+from scanner.storage.space import index_names
 
 MOST_POINTS = {1: 2000, 2: 512}
 """Along each axis of a rescan, by the number of axes: about the pixels that the map has on a screen."""
 LEAST_POINTS = 64
 """So that a rough first scan still sharpens. Between the two, a rescan has the points of the result."""
+LEAST_LATTICE_POINTS = 8
+"""The same for a lattice, each of whose cells costs as much as a line of ordinary ones."""
+MOST_FOLLOWED_SITES = 2048
+"""A click follows the orbit of a lattice of up to so many sites. Of a larger, it shows what is stored."""
 MOST_REPLICATED = 2**22
 """Orbits in a rescan of replicates, which is held in memory. Beyond this, it has fewer points."""
 WHEEL_ZOOM = 1.5
@@ -51,11 +58,13 @@ class Explorer:
     Attributes:
         figure: The matplotlib figure. Its first axes hold the map.
         dataset: The cells in view: the result at first, and the latest rescan after a zoom.
-        orbit: The orbit of the cell clicked last, as `scanner.orbit` gives it, or None.
+        orbit: The orbit of the cell clicked last, as `scanner.orbit` gives it, or None. Of a large or a swept
+            lattice it is the stored cell.
     """
 
     def __init__(self, dataset: xr.Dataset, model: ModelLike | None, kind: str | None) -> None:
         self._axes = _explorable_axes(dataset)
+        self._sites = {name: dataset[name].values for name in index_names(dataset.attrs)}
         self._kind = _explorable_kind(dataset, kind)
         self._held = data.chosen_values(dataset)
         numbers = {name: value for name, value in self._held.items() if not isinstance(value, str)}
@@ -83,7 +92,7 @@ class Explorer:
             halves: Any = self.figure.subfigures(1, 2, width_ratios=(1.7, 1))
             left, self._right = halves
             self._map = left.add_subplot()
-            self._grid = self._right.add_gridspec(2, 1, height_ratios=(2.4, 1))
+            self._grid = self._right.add_gridspec(2, 1, height_ratios=(1.3 if self._sites else 2.4, 1))
             self._status = self.figure.supxlabel(HINT, fontsize="medium")
         canvas = self.figure.canvas
         if canvas.manager is not None:
@@ -180,15 +189,20 @@ class Explorer:
         cell = shown_replicates(_cell_at(self.dataset, place), ["phase"])
         values = {axis: float(cell[axis]) for axis in self._axes}
         replicate = {"replicate": int(cell["replicate"])} if self._scan.replicates else {}
-        remembered = {}
-        if self._scan.sweep and "final_state" in cell and np.isfinite(cell["final_state"].values).all():
+        remembered, space = {}, self._scan.space
+        is_stored = space and (self._scan.sweep or space.geometry.sites > MOST_FOLLOWED_SITES)
+        if (
+            self._scan.sweep
+            and not space
+            and "final_state" in cell
+            and np.isfinite(cell["final_state"].values).all()
+        ):
             # A swept cell did not begin at the scan's start, and that start may lead elsewhere.
             remembered = dict(zip(data.variables_of(cell), cell["final_state"].values.tolist(), strict=True))
         try:
             with self._busy_with("Following the orbit…"):
-                self.orbit = result_of(
-                    single_orbit(self._scan, values | remembered | replicate), device="cpu"
-                )
+                scan = single_orbit(self._scan, values | remembered | replicate)
+                self.orbit = cell if is_stored else result_of(scan, device="cpu")
         except ScannerError as error:
             self._set_status(f"No orbit: {error}".splitlines()[0])
             return
@@ -198,25 +212,39 @@ class Explorer:
         self._set_status(HINT)
 
     def _draw_orbit(self, orbit: xr.Dataset, where: str) -> None:
-        """Draw the phase portrait and the end of the series in the right half."""
+        """Draw the orbit in the right half, under its place and verdict."""
         # New panels for each orbit. The toolbar's Home and Back would give old ones their earlier limits.
         for ax in list(self._right.axes):
             ax.remove()
-        (portrait,) = panels_of(orbit, ["phase"])
+        orbit = orbit.sel(self._sites)
         with style.paper_style():
-            phase = self._right.add_subplot(self._grid[0], projection=portrait.projection)
-            series = self._right.add_subplot(self._grid[1])
-            portrait.draw(orbit, phase)
-            style.set_legend(phase, style.pop_legend(phase), beneath=True)
-            *_, end = series_windows(orbit).values()
-            draw_series(orbit, series, data.variables_of(self._whole)[0], end)
-            phase.set_title(f"{where}\n" + re.sub("(,|:) (?=largest|pinned)", "\n", verdict(orbit)))
-            if portrait.projection:
-                fit_3d(phase)
+            upper = self._draw_pattern(orbit) if data.site_dims(orbit) else self._draw_portrait(orbit)
+            style.set_legend(upper, style.pop_legend(upper), beneath=True)
+            upper.set_title(f"{where}\n" + re.sub("(,|:) (?=largest|pinned)", "\n", verdict(orbit)))
+            if upper.name == "3d":
+                fit_3d(upper)
         # New panels make the toolbar forget its views, and the first that it then learns is its Home.
         for view in (self._home, self._view()):
             self._map.set(**dict(zip(("xlim", "ylim"), view, strict=False)))
             self._push_view()
+
+    def _draw_portrait(self, orbit: xr.Dataset) -> Axes:
+        """Draw the phase portrait above the end of the series, and return the upper panel."""
+        (portrait,) = panels_of(orbit, ["phase"])
+        upper = self._right.add_subplot(self._grid[0], projection=portrait.projection)
+        portrait.draw(orbit, upper)
+        *_, end = series_windows(orbit).values()
+        draw_series(orbit, self._right.add_subplot(self._grid[1]), data.variables_of(self._whole)[0], end)
+        return upper
+
+    def _draw_pattern(self, orbit: xr.Dataset) -> Axes:
+        """Draw a lattice's pattern above any steps that it has, and return the upper panel."""
+        variable, has_past = data.variables_of(self._whole)[0], steps_kept(orbit) > 1
+        upper = self._right.add_subplot(self._grid[0] if has_past else self._grid[:])
+        draw_pattern(orbit, upper, variable)
+        if has_past:
+            draw_spacetime(orbit, self._right.add_subplot(self._grid[1]), variable, window=-1)
+        return upper
 
     def _draw_mark(self) -> None:
         """Mark the clicked cell on the map."""
@@ -255,10 +283,11 @@ class Explorer:
         if self._kind in _python_measures(self._whole):
             raise InputError(f"{self._kind} is a Python function, and a result holds no code.")
         ranges, most = {}, MOST_POINTS[len(view)]
+        least = LEAST_LATTICE_POINTS if self._sites else LEAST_POINTS
         if replicates := self._scan.replicates:
             most = min(most, max(2, int((MOST_REPLICATED / replicates) ** (1 / len(view)))))
         for axis, limits in zip(self._axes, view, strict=True):
-            points = min(max(self._whole.sizes[axis], LEAST_POINTS), most)
+            points = min(max(self._whole.sizes[axis], least), most)
             log = data.is_log(self._whole, axis)
             # The centres of `points` cells that fill the view.
             centres = (np.geomspace if log else np.linspace)(min(limits), max(limits), 2 * points + 1)[1::2]
@@ -275,7 +304,7 @@ class Explorer:
             cells = data.select(cells.sel(replicate=self._whole["replicate"].values))
         if self._scan.sweep and "direction" in self._held:
             cells = cells.sel(direction=self._held["direction"])
-        return cells.sel(variable=data.variables_of(self._whole))
+        return cells.sel({"variable": data.variables_of(self._whole), **self._sites})
 
     def _set_status(self, text: str) -> None:
         self._status.set_text(plain(text))

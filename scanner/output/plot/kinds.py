@@ -19,6 +19,7 @@ from scanner.output.plot.panels import (
     measure_maps,
     mode_locking,
     orbit_views,
+    patterns,
     period_maps,
     theory_maps,
 )
@@ -28,16 +29,23 @@ from scanner.output.plot.parts.data import (
     has_replicates,
     quantities_of,
     shown_variables,
+    site_dims,
     tables_of,
     variables_of,
 )
 from scanner.output.plot.parts.labels import label_of, quantity_label
+from scanner.output.plot.parts.portrait_samples import PORTRAIT_SAMPLES, SPACETIME_SAMPLES, with_history
 from scanner.output.plot.parts.replicates import regimes_in
+from scanner.output.plot.parts.sites import at_one_site, is_graph
+from scanner.storage.space import index_names
+from scanner_kernels.regimes import APERIODIC
 
 MOST_PANELS = 5
 """In a row."""
 MOST_PORTRAITS = 12
-"""On a page, in several rows."""
+"""On a page, in several rows. So many patterns too."""
+OVER_SITES = frozenset({"pattern", "spacetime"})
+"""The kinds that show the sites of one cell of a lattice."""
 
 
 class Kind(NamedTuple):
@@ -93,6 +101,16 @@ _OF_STRUCTURE = {
     ),
     "phase": Kind(orbit_views.draw_phase, "The states that the orbit visits.", axes=(0,)),
     "series": Kind(orbit_views.draw_series, "The variables against the step.", axes=(0,), by_variable=True),
+    "pattern": Kind(
+        patterns.draw_pattern, "The final state of each site.", axes=(0,), by_variable=True, height=1.3
+    ),
+    "spacetime": Kind(
+        patterns.draw_spacetime,
+        "The states of the sites, step by step.",
+        axes=(0,),
+        by_variable=True,
+        height=1.7,
+    ),
 }
 _STYLES = {
     "scalar": exponent_maps.draw_scalar,
@@ -164,8 +182,25 @@ def _share_panels(dataset: xr.Dataset) -> list["Panel"]:
 
 
 def shown_replicates(dataset: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
-    """Return what these kinds are drawn from. A portrait is of one orbit, so it takes the first replicate."""
-    return dataset.isel(replicate=0) if "phase" in names and has_replicates(dataset) else dataset
+    """Return what these kinds are drawn from. A portrait or a pattern shows the first replicate."""
+    of_one = {"phase", *OVER_SITES}.intersection(names)
+    return dataset.isel(replicate=0) if of_one and has_replicates(dataset) else dataset
+
+
+def shown_orbit(cell: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """Return a lattice's cell with the steps that these kinds need, and for a portrait or series one site."""
+    of_site = {"phase", "series"}.intersection(names)
+    if not index_names(cell.attrs) or not (of_site or "spacetime" in names):
+        return cell
+    if of_site and OVER_SITES.intersection(names):
+        raise InputError(
+            f"A {min(of_site)} figure shows one site, and not all. Draw it as a separate figure."
+        )
+    cell = at_one_site(cell) if of_site else cell
+    if has_replicates(cell):
+        return cell
+    dense = "phase" in names and cell["regime"].item() in APERIODIC
+    return with_history(cell, PORTRAIT_SAMPLES if dense else SPACETIME_SAMPLES)
 
 
 class Panel(NamedTuple):
@@ -175,6 +210,8 @@ class Panel(NamedTuple):
     height: float
     caption: str
     projection: str | None = None
+    aspect: float | None = None
+    """Its height for each unit of width, if that is not free."""
 
 
 def choose_kinds(dataset: xr.Dataset, names: str | Sequence[str] | None) -> list[str]:
@@ -194,7 +231,7 @@ def default_kinds(dataset: xr.Dataset) -> list[str]:
     if "manifolds" in load_analysis(dataset.attrs):
         return ["manifolds", *measures * (len(axes) > 1)]
     if not axes and not has_replicates(dataset):
-        return ["phase", "series"]
+        return _orbit_kinds(dataset) if site_dims(dataset) else ["phase", "series"]
     if "basin" in held:
         return ["basins", *measures]
     ranks = {"multistability": 0} if "attractor_count" in held else {}
@@ -205,7 +242,9 @@ def default_kinds(dataset: xr.Dataset) -> list[str]:
             return [*(extras or ["lyapunov"]), "regime"]
         first = ["bifurcation"] if axes else ["series"] * ("trajectory" in held)
         return [*first, *extras, *["lyapunov"] * (not axes), "regime"]
-    if _lists_orbits(dataset) and not extras:
+    if site_dims(dataset) and _lists_values(dataset) and set(extras) <= set(measures):
+        return _orbit_kinds(dataset)  # The titles give the measures.
+    if _lists_values(dataset) and "sample" in dataset.dims and not extras:
         few = dataset.sizes[axes[0]] <= MOST_PANELS and len(variables_of(dataset)) <= 2
         return ["phase", "series"] if few else ["phase"]
     if len(axes) == 1 or _lists_diagrams(dataset):
@@ -219,11 +258,22 @@ def default_kinds(dataset: xr.Dataset) -> list[str]:
     return kinds + (fillers[:1] if len(kinds) % 2 else fillers)
 
 
-def _lists_orbits(dataset: xr.Dataset) -> bool:
+def _orbit_kinds(dataset: xr.Dataset) -> list[str]:
+    """The patterns of a lattice's few cells, and their past if that is at hand and has room."""
+    if not axes_of(dataset):
+        has_past = patterns.steps_kept(dataset) > 1
+    else:
+        on_line = len(site_dims(dataset)) == 1 and not is_graph(dataset)
+        few = on_line and dataset["regime"].size <= MOST_PANELS and len(shown_variables(dataset)) == 1
+        has_past = few and dataset.sizes.get("sample", 0) >= SPACETIME_SAMPLES
+    return ["pattern", "spacetime"] if has_past else ["pattern"]
+
+
+def _lists_values(dataset: xr.Dataset) -> bool:
     """Whether the result is a few orbits at listed values, which would make a nearly empty diagram."""
     (axis, *others), tables = axes_of(dataset), tables_of(dataset)
     listed = "values" in tables.get("axes", {}).get(axis, {}) and dataset.sizes[axis] <= MOST_PORTRAITS
-    return listed and not others and "sample" in dataset.dims and "sweep" not in tables
+    return listed and not others and "sweep" not in tables
 
 
 def _lists_diagrams(dataset: xr.Dataset) -> bool:
@@ -258,13 +308,30 @@ def panels_of(dataset: xr.Dataset, names: Sequence[str]) -> list[Panel]:
         beneath = "spectrum" if several else "lyapunov"
         names.insert(names.index("bifurcation") + 1, beneath)
     panels, kinds = [], kinds_of(dataset)
-    for kind in (kinds[name] for name in names):
-        if kind.by_variable:
+    for name, kind in ((name, kinds[name]) for name in names):
+        if name in OVER_SITES:
+            panels += _panels_over_sites(dataset, name, kind)
+        elif kind.by_variable:
             shown = shown_variables(dataset)
-            panels += [Panel(partial(kind.draw, variable=name), kind.height, kind.caption) for name in shown]
+            panels += [Panel(partial(kind.draw, variable=x), kind.height, kind.caption) for x in shown]
         elif kind.over_plane and axes_shown(dataset, names) == 2:
             panels += kind.over_plane(dataset)
         else:
             in_3d = kind is kinds["phase"] and len(variables_of(dataset)) > 2
             panels.append(Panel(kind.draw, kind.height, kind.caption, "3d" if in_3d else None))
     return panels
+
+
+def _panels_over_sites(dataset: xr.Dataset, name: str, kind: Kind) -> list[Panel]:
+    """Return a panel for each variable. A long orbit that is drawn alone has two space-time diagrams."""
+    patterns.require_sites(dataset, name)
+    views: list[dict[str, int]] = [{}]
+    if name == "spacetime":
+        alone = not dataset["regime"].ndim
+        views = [{"window": n} for n in (range(len(patterns.spacetime_windows(dataset))) if alone else [-1])]
+    aspect = patterns.pattern_aspect(dataset) if name == "pattern" else None
+    return [
+        Panel(partial(kind.draw, variable=variable, **view), kind.height, kind.caption, aspect=aspect)
+        for variable in shown_variables(dataset)
+        for view in views
+    ]

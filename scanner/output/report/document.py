@@ -22,11 +22,13 @@ from scanner.execution.devices import DeviceLike
 from scanner.execution.run import Run
 from scanner.models.catalog import attach_model
 from scanner.models.tracing import trace
+from scanner.output.plot.kinds import default_kinds
 from scanner.output.plot.options import read_options
+from scanner.output.plot.parts.data import axes_of, select
 from scanner.output.plot.parts.labels import read_labels
-from scanner.output.report import studies
+from scanner.output.report import lattices, studies
 from scanner.output.report.measures import measure_study
-from scanner.output.report.sections import equations_of, figure_of, method_of, settings_of
+from scanner.output.report.sections import ReportFigure, equations_of, figure_of, method_of, settings_of
 from scanner.output.report.template import render_page
 from scanner.output.rescans import single_orbit
 from scanner.scanfile.reader import opened, read_scan
@@ -131,19 +133,13 @@ def _page_contents(
     further = studies.further_studies(scan, [load_analysis(result.attrs), fixed.found, formulas])
     if len(bifurcations) == 1 and bifurcations[0].found and _has_one_analysis(scan):
         result.attrs["bifurcations"] = json.dumps(bifurcations[0].found)
-    shown = [result]
-    if scan.cells > 1:
-        with stage("Following one orbit"):
-            shown.append(result_of(single_orbit(scan, studies.typical_values(scan)), device="cpu"))
-    with stage("Drawing"):
-        pictures = [figure_of(attach_model(dataset, scan.model), label) for dataset in shown]
+    pictures = _pictures(scan, attach_model(result, scan.model), label)
     return {
         "equations": equations_of(scan.model),
         "code": "" if scan.model.recipe else scan.model.source,
         "settings": list(settings_of(scan)),
-        "meanings": [
-            words for words in meanings_in(scan) if words.partition(" ")[0] not in scan.model.delays
-        ],
+        "meanings": [words for words in meanings_in(scan) if words.partition(" ")[0] not in scan.model.delays]
+        + list(lattices.operator_meanings(scan.model, scan.start_formulas)),
         "pictures": pictures,
         "studies": ({"Measures": [measure_study(scan, result)]} if scan.measures else {})
         | {"Fixed points": [fixed]}
@@ -151,6 +147,20 @@ def _page_contents(
         | {heading: [study] for heading, study in further.items()},
         "method": method_of(scan, result.attrs, analysed=bool(fixed.found)),
     }
+
+
+def _pictures(scan: Scan, result: xr.Dataset, label: Mapping[str, str]) -> list[ReportFigure]:
+    """Draw the result and one of its orbits, and of a lattice also a row of its patterns."""
+    typical = studies.typical_values(scan)
+    shown: list[tuple[xr.Dataset, str | None, str]] = [(result, None, "")]
+    if scan.space and axes_of(result) and "pattern" not in default_kinds(select(result)):
+        shown.append((lattices.cells_across(result, typical), "pattern", "These are cells of the scan."))
+    if scan.cells > 1:
+        with stage("Following one orbit"):
+            orbit = result_of(single_orbit(scan, typical), device="cpu")
+        shown.append((orbit, None, "This is one orbit of the scan."))
+    with stage("Drawing"):
+        return [figure_of(dataset, label, kind, lead) for dataset, kind, lead in shown]
 
 
 def _has_one_analysis(scan: Scan) -> bool:

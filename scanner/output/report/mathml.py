@@ -29,8 +29,8 @@ LONGEST_STACK = 60
 _EITHER, _BOTH, _COMPARISON, _SUM, _SIGNED, _PRODUCT, _FRACTION, _POWER, _ATOM = range(9)
 _OPERATORS = {"OR": ("or", _EITHER), "AND": ("and", _BOTH), "PLUS": ("+", _SUM), "MINUS": ("−", _SUM)}
 _RELATIONS = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "="}
-_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
-_FUNCTION_NAMES = {"log": "ln", "gamma": "Γ", "lgamma": "ln Γ", "sign": "sgn"}
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉", "site_mean": "⟨⟩"}
+_FUNCTION_NAMES = {"log": "ln", "gamma": "Γ", "lgamma": "ln Γ", "sign": "sgn", "site_std": "std"}
 _VALUE = re.compile(rf"(?<![\w.])(?!(?:and|or)\b)(?>{NAME}'?)(?!\s*\()")
 _SUBSCRIPTED = re.compile(r"([^\W\d_]+)(?:(\d+)|_(\w+?))?_?")
 _WORD = re.compile(r'(<(mrow|msub|msup)>)*<mi class="word">')
@@ -48,6 +48,8 @@ class _Piece(NamedTuple):
 class _Box(NamedTuple):
     pieces: list[_Piece]
     precedence: int = _ATOM
+    name: str = ""
+    """If that is all that it holds."""
 
     @property
     def width(self) -> int:
@@ -59,19 +61,27 @@ class _Box(NamedTuple):
 
 
 def symbol(name: str, step: str = "") -> str:
-    """The MathML of a name, with `step` as its last subscript: beta1 becomes β₁, and prey stays a word."""
+    """The MathML of a name, with `step` as its last subscript: beta1 becomes β₁, and prey stays a word.
+
+    The name may end in a site, as f[i-1] does.
+    """
+    name, _, site = name.removesuffix("]").partition("[")
     parts = _SUBSCRIPTED.fullmatch(unicodedata.normalize("NFKC", name))
     stem, index = (parts[1], parts[2] or parts[3] or "") if parts else (name, "")
-    below = [_letters(index)] * bool(index) + ["".join(map(_letters, re.split("([+−])", step)))] * bool(step)
+    below = [_letters(index)] * bool(index) + [_indices(each) for each in (site, step) if each]
     return (
         f"<msub>{_letters(stem)}<mrow>{'<mo>,</mo>'.join(below)}</mrow></msub>" if below else _letters(stem)
     )
 
 
+def _indices(text: str) -> str:
+    return "".join(map(_letters, re.split("([+−,])", text.replace("-", "−").replace(" ", ""))))
+
+
 def _letters(word: str) -> str:
     if word.lower() in GREEK and word in name2codepoint:
         word = chr(name2codepoint[word])
-    tag = "mn" if word.isdigit() else "mo" if word in ("+", "−") else "mi"
+    tag = "mn" if word.isdigit() else "mo" if word in ("+", "−", ",") else "mi"
     if tag != "mi":
         return f"<{tag}>{word}</{tag}>"
     look = "word" if len(word) > 1 else "upright" if "Α" <= word <= "Ω" else "slanted"
@@ -99,12 +109,15 @@ def with_symbols(text: str, names: Iterable[str]) -> Markup:
     return Markup().join(pieces)
 
 
-def typeset(formula: str, named: Callable[[str], str] = symbol) -> Markup:
-    """A formula in plain signs, whose names `named` sets. Text that is no formula is shown as it is."""
+def typeset(formula: str, named: Callable[[str], str] = symbol, sites: tuple[str, ...] = ()) -> Markup:
+    """A formula in plain signs, whose names `named` sets. Text that is no formula is shown as it is.
+
+    `sites` are the indices of a lattice.
+    """
     names = _VALUE.findall(formula)
     primed = tuple(name[:-1] for name in names if name.endswith("'"))
     try:
-        tree = parse(formula, SymbolTable([*names, *primed], Notation(variables=primed)))
+        tree = parse(formula, SymbolTable([*names, *primed], Notation(variables=primed, sites=sites)))
     except InputError:
         return Markup("<code>{}</code>").format(formula)
     whole = fold(tree, partial(_node, named=named))
@@ -119,7 +132,11 @@ def _node(rule: str, tokens: list[Token], operands: list[_Box], named: Callable[
             return _number(token)
         case ("name", _) | ("pi", _):
             markup = named(str(token)) if rule == "name" else symbol("pi")
-            return _unbroken(markup, len(re.sub("<.*?>", "", markup)))
+            return _unbroken(markup, len(re.sub("<.*?>", "", markup)))._replace(name=str(token))
+        case "shifted", _ if operands[0].name:
+            return _unbroken(named(operands[0].name + token), operands[0].width + len(token) // 2)
+        case "shifted", _:
+            return _subscripted(_fenced(operands[0], "[]"), _indices(token[1:-1]))
         case "call", _:
             return _call(str(token), operands)
         case ("exponential", _) | ("prefix", "ROOT"):
@@ -213,10 +230,24 @@ def _power(base: _Box, exponent: _Box) -> _Box:
     return _Box([*before, _Piece(raised, last.width + exponent.width)], _POWER)
 
 
+def _subscripted(base: _Box, markup: str) -> _Box:
+    *before, last = base.pieces
+    return _Box(
+        [*before, _Piece(f"<msub><mrow>{last.markup}</mrow><mrow>{markup}</mrow></msub>", last.width + 2)]
+    )
+
+
 def _call(name: str, arguments: Sequence[_Box]) -> _Box:
+    if not arguments:
+        return _unbroken(f'<mi class="word">{name}</mi>{_fenced(_unbroken("", 0)).row}', len(name) + 2)
     first, width = arguments[0], max(argument.width for argument in arguments)
     if name in _FENCES:
         return _fenced(first, _FENCES[name])
+    if name == "laplacian":
+        nabla = _unbroken('<msup><mi class="upright">∇</mi><mn>2</mn></msup>', 2)
+        return _joined([nabla, first if first.name else _fenced(first)], _PRODUCT, breaks=False)
+    if name == "neighbours":
+        return _subscripted(_fenced(first, "⟨⟩"), _letters("nb"))
     if name == "pow" and len(arguments) == 2:
         return _power(*arguments)
     if name == "sqrt" and width <= LONGEST_STACK:

@@ -20,6 +20,7 @@ from scanner.models.printing import meanings, understood
 from scanner.output.plot.saving import draw_figure
 from scanner.output.report.captions import caption_of
 from scanner.output.report.caputo import caputo_sums
+from scanner.output.report.lattices import local_names
 from scanner.output.report.mathml import inline, symbol, typeset
 from scanner.storage.shares import counted
 
@@ -45,28 +46,34 @@ _MEMORY = (
 def equations_of(model: Model) -> list[tuple[Markup, Markup]]:
     """The definitions and equations as they were understood, or as SymPy reads them from a function."""
     letter = model.notation.letter or model.time or next((n for n in "ntk" if n not in model.names), "n")
-    rates = model.notation.continuous
+    rates, sites, local = model.notation.continuous, _index_of(model), local_names(model)
 
-    def named(name: str) -> str:
+    def named(text: str) -> str:
+        name, bracket, site = text.partition("[")
         variable, lag = model.delays.get(name, (name.removesuffix("'"), -name.endswith("'")))
+        site = bracket + site or f"[{','.join(sites)}]" * (variable in local)
         if model.fractional and lag <= 0:  # x' is then no state of the orbit
             return f"<msup>{symbol(variable)}<mo>′</mo></msup>" if lag else symbol(name)
         if rates or variable not in (*model.variables, *model.noise):
-            return symbol(name)
-        return symbol(variable, f"{letter}{-lag:+}".replace("-", "−") if lag else letter)
+            return symbol(name + site)
+        return symbol(variable + site, f"{letter}{-lag:+}".replace("-", "−") if lag else letter)
 
     def left_side(text: str) -> str:
         if not text.endswith("/dt"):
             return named(text)
-        above, below = (f"<mrow><mi>d</mi>{symbol(name)}</mrow>" for name in (text[1:-3], model.time or "t"))
+        above, below = (f"<mrow><mi>d</mi>{x}</mrow>" for x in (named(text[1:-3]), symbol(model.time or "t")))
         return f'<mfrac displaystyle="true">{above}{below}</mfrac>'
 
     # A delayed value is shown where it is used, and needs no equation.
     return [
-        (inline(left_side(left)), typeset(right, named))
+        (inline(left_side(left)), typeset(right, named, sites))
         for left, right in [*understood(model), *_from_code(model)]
         if left.removesuffix("'") not in model.delays
     ] + caputo_sums(model)
+
+
+def _index_of(model: Model) -> tuple[str, ...]:
+    return model.space.index if model.space else ()
 
 
 def _from_code(model: Model) -> list[tuple[str, str]]:
@@ -101,7 +108,8 @@ def _value(scan: Scan, name: str) -> Markup:
         return Markup("{:,} values from {} to {}{}").format(len(axis.values), *ends, spacing)
     if formula := {**scan.model.ties, **scan.start_formulas}.get(name):
         model = scan.model
-        return typeset(model.program().understood(formula), lambda x: symbol(x, "0" * (x in model.variables)))
+        plain = model.program().understood(formula)
+        return typeset(plain, lambda x: symbol(x, "0" * (x in model.variables)), _index_of(model))
     return _numeral({**scan.parameters, **scan.start}[name])
 
 
@@ -117,14 +125,16 @@ class ReportFigure(NamedTuple):
     caption: str
 
 
-def figure_of(result: xr.Dataset, label: Mapping[str, str] | None) -> ReportFigure:
-    """Draw what `scanner plot` draws, once for a page and again for a telephone."""
+def figure_of(
+    result: xr.Dataset, label: Mapping[str, str] | None, kind: str | None = None, lead: str = ""
+) -> ReportFigure:
+    """Draw what `scanner plot` draws, once for a page and again for a telephone. `lead` opens the caption."""
     images = []
     for width in (WIDE, NARROW):
-        figure, drawn = draw_figure(result, width=width, label=label), io.BytesIO()
+        figure, drawn = draw_figure(result, kind, width=width, label=label), io.BytesIO()
         figure.savefig(drawn, format="png", dpi=DPI)
         images.append(base64.b64encode(drawn.getvalue()).decode())
-    return ReportFigure(images[0], images[1], caption_of(figure))
+    return ReportFigure(images[0], images[1], f"{lead} {caption_of(figure)}".lstrip())
 
 
 def method_of(scan: Scan, attrs: Mapping[str, Any], analysed: bool) -> str:

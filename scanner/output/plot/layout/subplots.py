@@ -15,11 +15,13 @@ from matplotlib.gridspec import GridSpec
 from scanner.output.plot.kinds import (
     MOST_PANELS,
     MOST_PORTRAITS,
+    OVER_SITES,
     Panel,
     axes_shown,
     choose_kinds,
     kinds_of,
     panels_of,
+    shown_orbit,
     shown_replicates,
 )
 from scanner.output.plot.layout.legends import share_legend_and_colorbar
@@ -36,6 +38,7 @@ from scanner.output.plot.parts.data import (
     tables_of,
 )
 from scanner.output.plot.parts.labels import label_of, number, plain, relabelled, settings, symbol
+from scanner.output.plot.parts.sites import space_in_brief
 
 # The sizes of panels where no width is asked for, in inches.
 PLANE = 3.0
@@ -74,12 +77,15 @@ def compose(
     kinds = choose_kinds(dataset, kinds)
     dataset = relabelled(shown_replicates(dataset, kinds), spec.label)
     shown = axes_shown(dataset, kinds)
-    rows = _slices(dataset, shown, MOST_PORTRAITS if kinds == ["phase"] else MOST_PANELS)
-    panels = panels or panels_of(dataset, kinds)
+    rows = _slices(dataset, shown, MOST_PORTRAITS if kinds in (["phase"], ["pattern"]) else MOST_PANELS)
+    rows = [[shown_orbit(part, kinds) for part in row] for row in rows]
     slices = [part for row in rows for part in row]
+    panels = panels or panels_of(dataset if dataset["regime"].ndim else slices[0], kinds)
     arrange = _Arrangements(figure, spec)
     with style.paper_style(*spec.text_sizes):
-        if shown == 1 or (kinds == ["series"] and len(rows) == 1):
+        if OVER_SITES.intersection(kinds):
+            layout = arrange.patterns(rows, panels, kinds)
+        elif shown == 1 or (kinds == ["series"] and len(rows) == 1):
             layout = arrange.stack(rows[0], panels)
         elif len(slices) > 1 and kinds in (["phase"], ["phase", "series"]):
             variables = shown_variables(dataset) if "series" in kinds else []
@@ -252,6 +258,59 @@ class _Arrangements:
         self.figure.align_ylabels([ax for ax in self.figure.axes if ax.name != "3d"])
         return layout._replace(legend_groups=[self.figure.axes])
 
+    def patterns(
+        self, rows: Sequence[Sequence[xr.Dataset]], panels: Sequence[Panel], kinds: Sequence[str]
+    ) -> Layout:
+        """Draw a column of panels for each slice of a lattice, or for each variable of a single one."""
+        parts = [part for row in rows for part in row]
+        stacks, alone = [panels] * len(parts), len(parts) == 1
+        if alone and OVER_SITES.issuperset(kinds):
+            parts = [parts[0].sel(variable=[name]) for name in shown_variables(parts[0])]
+            stacks = [panels_of(part, kinds) for part in parts]
+        count = len(parts) // len(rows)
+        most = 3 if alone else MOST_PANELS if count <= MOST_PANELS else MOST_PANELS - 1
+        columns = self._columns(count, LEAST_ALONE if alone else LEAST_IN_ROW, most)
+        aspect = stacks[0][0].aspect
+        width = PLANE_IN_ROW if columns > 2 else PLANE if aspect or columns == 2 else DIAGRAM
+        width /= max(1, math.sqrt(aspect or 1))
+        heights = [panel.aspect * width if panel.aspect else panel.height for panel in stacks[0]]
+        layout, lines = Layout(width, heights[0], square=bool(aspect)), math.ceil(count / columns)
+        grid = self._grid(layout, heights * lines * len(rows), [1] * columns)
+        drawn = []
+        for index, (part, stack) in enumerate(zip(parts, stacks, strict=True)):
+            line, column = divmod(index % count, columns)
+            top = (index // count * lines + line) * len(heights)
+            drawn.append(
+                [self._add(grid[top + level, column], each, part) for level, each in enumerate(stack)]
+            )
+        if not alone:
+            for level in zip(*drawn, strict=True):
+                _share_values(level, level[columns - 1], columns)
+            _title_slices([column[0] for column in drawn], parts, parts)
+            for (ax, *_), part in zip(drawn, parts, strict=True):
+                ax.set_title("\n".join([ax.get_title(), brief_verdict(part), *_measured(part)]))
+        _add_panel_letters([ax for column in drawn for ax in column])
+        self.figure.align_ylabels()
+        return layout._replace(legend_groups=[self.figure.axes])
+
+
+def _share_values(row: Sequence[Axes], host: Axes, columns: int) -> None:
+    """Give patterns one scale, of colours or heights, unless that would flatten one that is not uniform."""
+    coloured = any(map(style.mappables, row))
+    if coloured:
+        limits = {ax: layer.get_clim() for ax in row for layer in style.mappables(ax)}
+    else:
+        limits = {ax: ax.get_ylim() for ax in row if ax.lines}
+    ends = np.ravel(list(limits.values()) or [0, 1])
+    heights = [high - low for ax, (low, high) in limits.items() if not style.notes_of(ax)]
+    if min(heights, default=np.inf) >= LEAST_HEIGHT * np.ptp(ends):
+        if coloured:
+            share_legend_and_colorbar(row, host)
+        for ax in () if coloured else limits:
+            ax.set_ylim(ends.min(), ends.max())
+    if len({ax.get_ylabel() for ax in row}) == 1:
+        _label_first_of_line(row, columns, same_scale=len({ax.get_ylim() for ax in row}) == 1)
+
 
 def _one_legend_holds_all(axes: Sequence[Axes]) -> bool:
     """Say whether one panel's legend has the entries of all, so that they may share it.
@@ -344,7 +403,7 @@ def _default_title(slices: Sequence[xr.Dataset]) -> list[str]:
     # Typed equations have no name unless they are given one.
     name = tables.get("name") or ("" if tables.keys() & {"map", "ode"} else first.attrs.get("model"))
     pieces = [plain(name[:LONGEST_NAME]) + "…" * (len(name) > LONGEST_NAME)] if name else []
-    pieces += _orders(tables)
+    pieces += [*filter(None, [space_in_brief(first)]), *_orders(tables)]
     for noun, values in (("parameter", parameters), ("start", starts)):
         pieces += settings(first, values)[:TITLE_SETTINGS]
         if (more := len(values) - TITLE_SETTINGS) > 0:

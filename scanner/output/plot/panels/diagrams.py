@@ -12,11 +12,13 @@ from scanner.output.plot.panels.period_maps import period_regions
 from scanner.output.plot.parts import style
 from scanner.output.plot.parts.cells import along_axis, dot_size, panel_size
 from scanner.output.plot.parts.data import MAX_LINE, axes_of, forcing_period, require, require_variable
-from scanner.output.plot.parts.labels import label_of
+from scanner.output.plot.parts.sites import pooled_label, site_count, thinned_sites
 from scanner_kernels.regimes import Regime
 
 MAX_DOTS = 1_000_000
 """In one layer of a diagram: about one for each pixel."""
+LEAST_POOLED_SAMPLES = 32
+"""Of each site that a lattice's diagram draws. If there are too many dots, sites are left out first."""
 MOST_COVERAGE = 0.8
 """Dots that could cover the panel more often than this are drawn fainter, so that density still shows."""
 SAME_PLACE = 0.005
@@ -35,13 +37,20 @@ def points_of(dataset: xr.Dataset) -> str:
     return source
 
 
+def within_dots(dataset: xr.Dataset, dots: int) -> xr.Dataset:
+    """Keep the last samples, and some of a lattice's sites, so that a cell has about so many points."""
+    dataset = thinned_sites(
+        dataset, max(1, dots // min(dataset.sizes.get("sample", 1), LEAST_POOLED_SAMPLES))
+    )
+    return dataset.isel(sample=slice(-max(1, dots // site_count(dataset)), None), missing_dims="ignore")
+
+
 def draw_diagram(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     """Draw one variable's long-run values. A result without samples gives one point for each cell."""
     require_variable(dataset, variable)
     source = points_of(dataset)
     columns = min(dataset.sizes[axes_of(dataset)[0]], MAX_LINE)
-    kept = slice(-math.ceil(MAX_DOTS / columns), None)
-    one = dataset.sel(variable=variable).isel(sample=kept, missing_dims="ignore")
+    one = within_dots(dataset.sel(variable=variable), math.ceil(MAX_DOTS / columns))
 
     coexisting = source.startswith("attractor_")
     verdicts = ("attractor_count", "attractor_regime", "attractor_period") if coexisting else ("period",)
@@ -54,7 +63,7 @@ def draw_diagram(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
                 _draw_coexisting(cells, ax, places, cells[source].values)
             else:
                 _draw_dots(ax, places, cells[source].values, color, dot_size(ax, columns))
-    ax.set_ylabel(("" if source.endswith("samples") else "final ") + label_of(dataset, variable))
+    ax.set_ylabel(("" if source.endswith("samples") else "final ") + pooled_label(one, variable))
     style.ignore_rounding(ax)
     draw_branches(dataset, ax, variable, BRANCHES_AMONG_PERIODS if coexisting else style.BLUE)
     draw_stable_gains(dataset, ax)

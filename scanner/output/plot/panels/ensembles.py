@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from scanner.errors import InputError
 from scanner.indicators.declaration import Quantity
-from scanner.output.plot.panels.diagrams import MAX_DOTS, draw_diagram, points_of
+from scanner.output.plot.panels.diagrams import MAX_DOTS, draw_diagram, points_of, within_dots
 from scanner.output.plot.panels.exponent_maps import exponent_range, mark_minus_infinity
 from scanner.output.plot.panels.measure_maps import paint_colours, scale_for
 from scanner.output.plot.parts import style
@@ -37,6 +37,7 @@ from scanner.output.plot.parts.replicates import (
     regimes_in,
     wilson_interval,
 )
+from scanner.output.plot.parts.sites import pooled_label, state_label
 from scanner_kernels.regimes import Regime
 
 HISTOGRAM_BINS = 30
@@ -254,15 +255,16 @@ def draw_pooled_diagram(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     require_variable(dataset, variable)
     (axis,), source = axes_of(dataset), points_of(dataset)
     room = max(1, MAX_DOTS // min(dataset.sizes[axis], MAX_LINE) // dataset.sizes.get("attractor", 1))
-    kept = {"replicate": slice(room), "sample": slice(-max(1, room // dataset.sizes["replicate"]), None)}
+    kept = within_dots(dataset.isel(replicate=slice(room)), room // dataset.sizes["replicate"])
     name, parts = "samples" if source.endswith("samples") else "final_state", []
-    for part in directions_of(dataset.sel(variable=[variable])).values():
-        points = read(part.isel(kept, missing_dims="ignore"), [source])[source]
+    for part in directions_of(kept.sel(variable=[variable])).values():
+        points = read(part, [source])[source]
         pooled = (axis, "sample", "variable"), points.values.reshape(points.sizes[axis], -1, 1)
         cells = moments(part, "regime")[["regime"]].assign({name: pooled})
         parts.append(cells.assign_coords(variable=[variable]))
     swept = len(parts) > 1
     draw_diagram(xr.concat(parts, dataset["direction"]) if swept else parts[0], ax, variable)
+    ax.set_ylabel("final " * (name == "final_state") + pooled_label(kept, variable))
 
 
 def draw_mean_series(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
@@ -275,7 +277,8 @@ def draw_mean_series(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
         )
     stays = ~dataset["regime"].isin([Regime.DIVERGED, Regime.INFEASIBLE]).values
     ax.set(
-        xlabel=label_of(dataset, "step", otherwise="step $n$"), ylabel=f"mean {label_of(dataset, variable)}"
+        xlabel=label_of(dataset, "step", otherwise="step $n$"),
+        ylabel=f"mean {state_label(dataset, variable)}",
     )
     if not stays.any():
         style.add_note(ax, "every replicate escapes")

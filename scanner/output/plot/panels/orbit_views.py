@@ -1,5 +1,6 @@
 """Figures of one orbit: its phase portrait and its time series."""
 
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ from scanner.output.plot.parts.data import (
 from scanner.output.plot.parts.labels import attractor_label, label_of, measured, number
 from scanner.output.plot.parts.portrait_samples import with_portrait_samples
 from scanner.output.plot.parts.replicates import shares_in_words
+from scanner.output.plot.parts.sites import state_label
+from scanner.storage.space import index_names
 from scanner_kernels.regimes import Regime
 
 JOINED_STEPS = 150
@@ -50,7 +53,7 @@ class Orbit(NamedTuple):
 
     steps: np.ndarray
     states: np.ndarray
-    """One row for each step."""
+    """One row for each step. Of a lattice, it has the variables of every selected site."""
     settled: np.ndarray
     """Which steps stand for the attractor. None do, if the orbit has no attractor."""
 
@@ -62,7 +65,8 @@ def orbit_of(dataset: xr.Dataset) -> Orbit:
         raise InputError(
             "This result keeps no points of the orbit. Use 'scanner orbit', or scan with samples in [orbit]."
         )
-    steps, states = dataset[dim].values, dataset[source].transpose(dim, "variable").values
+    steps, states = dataset[dim].values, dataset[source].transpose(dim, ..., "variable").values
+    states = states.reshape(len(states), math.prod(states.shape[1:]))
     shown = np.isfinite(states).all(axis=1)
     if dataset["regime"] == Regime.DIVERGED and shown.any():
         size = np.abs(states)
@@ -105,11 +109,15 @@ def draw_phase(dataset: xr.Dataset, ax: Axes) -> None:
     whole = "trajectory" in dataset.data_vars
     if len(names) > 1:
         step = "n" if any(map(DELAYED.fullmatch, names)) else ""
-        places, labels = states[:, : len(names)], [label_of(dataset, name, step) for name in names]
+        places, labels = states[:, : len(names)], [state_label(dataset, name, step) for name in names]
     else:
         places, settled = np.column_stack([states[:-1, 0], states[1:, 0]]), settled[1:]
-        labels = [label_of(dataset, names[0], step) for step in ("n", "n+1")]
-        if len(tables_of(dataset).get("start", names)) == 1 and len(places):
+        labels = [state_label(dataset, names[0], step) for step in ("n", "n+1")]
+        if (
+            len(tables_of(dataset).get("start", names)) == 1
+            and len(places)
+            and not index_names(dataset.attrs)
+        ):
             _draw_cobweb(dataset, states[:, 0], ax)
     ax.set(**{f"{side}label": label for side, label in zip("xyz", labels, strict=False)})
 
@@ -211,8 +219,7 @@ def draw_series(dataset: xr.Dataset, ax: Axes, variable: str, stretch: slice = s
     if joined:
         ax.plot(steps, values, color=style.FAINT, lw=0.6)
     style.add_dots(ax, steps, values, size=_dot_size(len(steps)), color=style.INK, rasterized=not joined)
-    count = label_of(dataset, "step", otherwise="step $n$" if "trajectory" in dataset.data_vars else "sample")
-    ax.set(xlabel=count, ylabel=label_of(dataset, variable))
+    ax.set(xlabel=step_label(dataset), ylabel=state_label(dataset, variable))
     if len(values) and np.ptp(values) < RESOLUTION**2 * np.ptp(whole):
         # What is left of a decay would fill the panel, and look like motion.
         ax.update_datalim([(steps[0], whole.min()), (steps[0], whole.max())])
@@ -222,6 +229,11 @@ def draw_series(dataset: xr.Dataset, ax: Axes, variable: str, stretch: slice = s
     ax.ticklabel_format(axis="x", style="plain", useOffset=False)
     if not len(values):
         _say_why_empty(dataset, ax)
+
+
+def step_label(dataset: xr.Dataset) -> str:
+    """Name what `orbit_of` counts."""
+    return label_of(dataset, "step", otherwise="step $n$" if "trajectory" in dataset.data_vars else "sample")
 
 
 def _dot_size(count: int) -> float:

@@ -20,12 +20,22 @@ from scanner.output.plot.parts.cells import (
     regime_regions,
     why_empty,
 )
-from scanner.output.plot.parts.data import axes_of, directions_of, forcing_period, read, require, undelayed
+from scanner.output.plot.parts.data import (
+    axes_of,
+    directions_of,
+    forcing_period,
+    read,
+    require,
+    site_dims,
+    undelayed,
+)
 from scanner.output.plot.parts.labels import label_of
+from scanner.output.plot.parts.sites import uniform_cells
 from scanner_kernels.regimes import Regime
 
 LOST_HATCHES = ("////", "\\\\\\\\", "||||", "----")
 """For the first variables that die out somewhere."""
+UNIFORM_HATCH = "...."
 
 
 def draw_regime(dataset: xr.Dataset, ax: Axes) -> None:
@@ -37,6 +47,7 @@ def draw_regime(dataset: xr.Dataset, ax: Axes) -> None:
     for part in bands.values():
         _paint_regimes(part, ax)
         _hatch_lost(part, ax)
+        _hatch_uniform(part, ax)
     draw_stable_gains(dataset, ax)
     if len(bands) > 1:
         ax.axhline(0.5, color="white", lw=1, zorder=0.7)
@@ -67,6 +78,7 @@ def draw_period(dataset: xr.Dataset, ax: Axes, periods: Sequence[int] | None = N
         regions = period_regions(cells["regime"].values, cells["period"].values, periods, unit)
         paint_regions(cells, ax, [*regions, *regime_regions(cells)])
         _hatch_lost(dataset, ax)
+        _hatch_uniform(dataset, ax)
     draw_stable_gains(dataset, ax)
 
 
@@ -108,6 +120,15 @@ def _draw_period_line(dataset: xr.Dataset, ax: Axes) -> None:
         paint_regions(cells, ax, regime_regions(cells, style.APERIODIC))
 
 
+def _hatch_uniform(dataset: xr.Dataset, ax: Axes) -> None:
+    """Stipple where all the sites of a lattice end alike, which neither regime nor period tells."""
+    if not site_dims(dataset) or "final_state" not in dataset.data_vars:
+        return
+    cells = read(dataset.assign(final_state=uniform_cells(dataset)), ("final_state",))
+    if (mask := cells["final_state"].values & ~np.isin(cells["regime"].values, style.NO_ATTRACTOR)).any():
+        _hatch_in_white(cells, ax, mask, UNIFORM_HATCH, "uniform in space")
+
+
 def _hatch_lost(dataset: xr.Dataset, ax: Axes) -> None:
     """Hatch where a species has died out and others live on."""
     if "lost" not in dataset.data_vars:
@@ -120,7 +141,11 @@ def _hatch_lost(dataset: xr.Dataset, ax: Axes) -> None:
         # By the variable's place where that is unambiguous, so that the panels of a row agree.
         place = list(masks).index(name) if len(masks) <= len(LOST_HATCHES) else index
         pattern = LOST_HATCHES[place % len(LOST_HATCHES)]
-        hatch(cells, ax, masks[name], pattern, "white")
-        key = style.Category(f"{label_of(dataset, name)} lost", "#808080", pattern).patch()
-        key.set_edgecolor("white")
-        style.add_legend(ax, [key])
+        _hatch_in_white(cells, ax, masks[name], pattern, f"{label_of(dataset, name)} lost")
+
+
+def _hatch_in_white(cells: xr.Dataset, ax: Axes, mask: np.ndarray, pattern: str, label: str) -> None:
+    hatch(cells, ax, mask, pattern, "white")
+    key = style.Category(label, "#808080", pattern).patch()
+    key.set_edgecolor("white")
+    style.add_legend(ax, [key])

@@ -12,6 +12,7 @@ from scanner.errors import InputError, did_you_mean, listing
 from scanner.indicators import INDICATORS, quantities_in
 from scanner.indicators.declaration import Quantity
 from scanner.storage.selection import select_cells
+from scanner.storage.space import index_names
 from scanner_kernels.regimes import Doubt
 
 MAX_SIDE = 1400
@@ -78,6 +79,11 @@ def variables_of(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name in dataset["variable"].values] if "variable" in dataset.coords else []
 
 
+def site_dims(dataset: xr.Dataset) -> list[str]:
+    """The indices of a lattice that no selection has fixed."""
+    return [name for name in index_names(dataset.attrs) if name in dataset.dims]
+
+
 def undelayed(dataset: xr.Dataset) -> list[str]:
     """The variables, without those that only repeat another some steps later."""
     names = variables_of(dataset)
@@ -125,17 +131,21 @@ def require_variable(dataset: xr.Dataset, name: str) -> None:
 
 
 def select(dataset: xr.Dataset, at: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """Return the cells that `at` picks, without the axes of length one. Nothing is read."""
+    """Return the cells that `at` picks, without the axes of length one. Nothing is read.
+
+    Of a lattice, `at` may also pick sites, and steps of a single orbit.
+    """
     if not isinstance(dataset, xr.Dataset):
         raise InputError(
             f"A figure needs a whole result from scanner.load; found a {type(dataset).__name__}."
         )
     require(dataset, "regime")
     grid = {str(dim): size for dim, size in dataset["regime"].sizes.items()}
-    for name in (name for name, size in dataset.sizes.items() if size == 0 and name in (*grid, "step")):
+    sites = site_dims(dataset)
+    for name in (name for name in (*grid, *sites, "step") if dataset.sizes.get(name) == 0):
         raise InputError(f"The selection holds no value of {name}. A slice must run the way its axis does.")
-    dataset = select_cells(dataset, at or {})
-    dataset = dataset.isel({name: 0 for name, size in dataset["regime"].sizes.items() if size == 1})
+    dataset = select_cells(dataset, at or {}, [*sites, *["step"] * bool(sites and "step" in dataset.dims)])
+    dataset = dataset.isel({name: 0 for name in (*grid, *sites) if dataset.sizes[name] == 1})
     if "variable" in dataset.coords and not dataset["variable"].ndim:
         return _with_one_variable(dataset)
     return dataset

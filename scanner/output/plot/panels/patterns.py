@@ -1,0 +1,238 @@
+"""Figures of one orbit of a lattice: its state over the sites, and that state against the step."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+
+from scanner.errors import InputError
+from scanner.output.plot.panels.orbit_views import (
+    CLOSE_UP_STEPS,
+    RESOLUTION,
+    orbit_of,
+    series_windows,
+    step_label,
+)
+from scanner.output.plot.parts import style
+from scanner.output.plot.parts.cells import dot_size, panel_size
+from scanner.output.plot.parts.data import (
+    MAX_SIDE,
+    cell_edges,
+    forcing_period,
+    require,
+    site_dims,
+)
+from scanner.output.plot.parts.labels import number, symbol
+from scanner.output.plot.parts.sites import (
+    along_a_line,
+    circle_of,
+    is_graph,
+    is_uniform,
+    state_label,
+    thinned_sites,
+)
+from scanner.storage.space import index_names, stored_space
+from scanner_kernels.regimes import Regime
+
+OTHER_STEPS = 32
+"""Drawn in grey behind a profile, at most."""
+MOST_ELONGATED = 4
+"""The sites of a sheet are square, unless one of its sides is more than so many times the other."""
+MOST_ROWS = 500
+"""Of a space-time diagram: about its pixels. Of more steps, every so many are drawn."""
+MOST_NUMBERED = 40
+"""The sites of a graph that has no more bear their numbers."""
+LINKS_IN_PATH = 500
+"""One path for all links would overflow the renderer, and one for each is slow."""
+_LUMA = (0.3, 0.59, 0.11)
+
+
+def pattern_aspect(dataset: xr.Dataset) -> float | None:
+    """The height of a pattern for each unit of its width, or None for a profile, which may have any."""
+    dims = site_dims(dataset)
+    if len(dims) == 2:
+        ratio = dataset.sizes[dims[1]] / dataset.sizes[dims[0]]
+        return float(np.clip(ratio, 1 / MOST_ELONGATED, MOST_ELONGATED))
+    return 1.0 if is_graph(dataset) else None
+
+
+def draw_pattern(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
+    """Draw a variable's final state: as a profile along one index, an image over two, or on the graph."""
+    dims, label = require_sites(dataset, "pattern"), state_label(dataset, variable)
+    if chosen := "step" in dataset.coords and dataset["step"].size == 1:
+        label += f", step {dataset['step'].item():,}"
+    else:
+        require(dataset, "final_state")
+    state = dataset["trajectory" if chosen else "final_state"].sel(variable=variable).squeeze()
+    values, circle = state.transpose(*dims).values, circle_of(dataset, variable)
+    if not np.isfinite(values).all() or (dataset["regime"] == Regime.DIVERGED and not chosen):
+        _say_why_empty(dataset, ax, label)
+        return
+    if is_uniform(values.ravel(), circle):
+        values = np.full_like(values, values.flat[0])
+        style.add_note(ax, f"uniform: {number(values.flat[0])}", height=0.8)
+    if is_graph(dataset):
+        style.add_colorbar(ax, _draw_graph(dataset, ax, values, _colours(values, circle)), label)
+    elif len(dims) == 2:
+        across, up = (dataset[dim].values for dim in dims)
+        style.add_colorbar(ax, _draw_image(ax, across, up, values.T, circle), label)
+        ax.set(xlabel=symbol(dims[0]), ylabel=symbol(dims[1]))
+        ax.set_aspect("equal" if pattern_aspect(dataset) == len(up) / len(across) else "auto")
+    else:
+        others = values[None] if chosen else _other_steps(dataset.sel(variable=[variable]), values)
+        _draw_profile(ax, dataset[dims[0]].values, values, others, circle)
+        ax.set(xlabel=f"site {symbol(dims[0])}", ylabel=label)
+
+
+def require_sites(dataset: xr.Dataset, kind: str) -> list[str]:
+    """Return the indices that run over several sites, and refuse a result that has none."""
+    if not index_names(dataset.attrs):
+        raise InputError(f"A {kind} figure shows the sites of a lattice, and this scan has no [space].")
+    if not (dims := site_dims(dataset)):
+        raise InputError(f"A {kind} figure needs several sites, and this is one. The kind 'series' shows it.")
+    return dims
+
+
+def _say_why_empty(dataset: xr.Dataset, ax: Axes, label: str) -> None:
+    regime = Regime(int(dataset["regime"]))
+    style.add_note(ax, f"no {label}: {'not yet computed' if regime == Regime.PENDING else regime.label}")
+    ax.set(xticks=[], yticks=[])
+
+
+def _limits(values: np.ndarray, circle: float | None) -> tuple[float, float]:
+    """The range to show: the circle of an angle, or that of the values, with some room round a constant."""
+    low, high = float(values.min()), float(values.max())
+    if circle:
+        return 0, circle
+    room = (abs(low) / 20 or 1) * (low == high)
+    return low - room, high + room
+
+
+def _colours(values: np.ndarray, circle: float | None) -> dict[str, Any]:
+    return {"cmap": "twilight" if circle else "viridis", "norm": Normalize(*_limits(values, circle))}
+
+
+def _draw_image(
+    ax: Axes, across: np.ndarray, up: np.ndarray, values: np.ndarray, circle: float | None
+) -> Any:
+    """Colour a row of values for each of `up`."""
+    layer = ax.pcolorfast(cell_edges(across), cell_edges(up), values, **_colours(values, circle))
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(style="plain", useOffset=False)
+    return layer
+
+
+def _other_steps(cell: xr.Dataset, final: np.ndarray) -> np.ndarray:
+    """Return the states next to the final one in time, as far as the result has them, with it."""
+    count = min(int(cell.get("period", 0)) or OTHER_STEPS, OTHER_STEPS)
+    if "sample" in cell.dims:
+        near = cell["samples"].isel(sample=slice(count)).transpose("sample", ...).values
+    elif "step" in cell.dims:
+        near = cell["trajectory"].isel(step=slice(-count, None)).transpose("step", ...).values
+    else:
+        return final[None]
+    near = near.reshape(-1, len(final))
+    near = np.vstack([final, near[np.isfinite(near).all(axis=1)]])
+    # With patience, or after a selection, the trajectory ends before the orbit did.
+    apart = np.abs(near[1:] - final).max(axis=1) > RESOLUTION * np.ptp(near)
+    ends_there = "sample" in cell.dims or not apart.all()
+    return near if ends_there and apart.any() and not is_uniform(near.ravel(), None) else final[None]
+
+
+def _draw_profile(
+    ax: Axes, sites: np.ndarray, values: np.ndarray, others: np.ndarray, circle: float | None
+) -> None:
+    """Draw the values against the sites, over those at the steps of `others`."""
+    size = max(1.5, dot_size(ax, len(sites)))
+    if len(others) > 1:
+        style.add_dots(ax, np.tile(sites, len(others)), others.ravel(), size=0.7 * size, color="#c4c4c4")
+        style.add_legend(ax, [style.dot("final state", style.INK), style.dot("other steps", "#c4c4c4")])
+    if not circle:  # A line would cross the panel wherever an angle wraps.
+        ax.plot(sites, values, color=style.FAINT, lw=0.5, rasterized=len(sites) > MAX_SIDE)
+    style.add_dots(ax, sites, values, size=size, color=style.INK, rasterized=len(sites) > MAX_SIDE)
+    low, high = _limits(others, circle)
+    ax.set(xlim=cell_edges(sites)[[0, -1]], ylim=(low - (high - low) / 20, high + (high - low) / 20))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+
+
+def _draw_graph(dataset: xr.Dataset, ax: Axes, values: np.ndarray, colours: dict[str, Any]) -> Any:
+    """Draw the links, and on them the selected sites in the colours of their values."""
+    from scanner.output.plot.parts.graph_layout import site_places
+
+    space = stored_space(dataset)
+    assert space is not None
+    places, sites = site_places(space), dataset[site_dims(dataset)[0]].values.astype(int)
+    places = np.column_stack([places.real, places.imag])
+    if len(space.links.ends):
+        _draw_links(ax, places[space.links.ends], space.links.weights)
+    side = panel_size(ax).min()
+    size = float(np.clip(0.4 * side / math.sqrt(space.sites), 0.8, 1.9 * style.small_text()))
+    look: dict[str, Any] = {
+        "s": size**2,
+        "linewidths": 0.3 * (size > 4),
+        "edgecolors": style.INK,
+        "zorder": 2,
+    }
+    x, y = places[sites].T
+    layer = ax.scatter(x, y, c=values, rasterized=len(sites) > MAX_SIDE, **look, **colours)
+    if space.sites <= MOST_NUMBERED and size > 1.3 * style.small_text():
+        for site, shade in zip(sites, layer.to_rgba(values)[:, :3] @ _LUMA, strict=True):
+            ink = style.INK if shade > 0.5 else "white"
+            ax.annotate(str(site), places[site], ha="center", va="center_baseline", c=ink, size=0.55 * size)
+    middle, span = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0).max() or 1
+    across, up = middle[:, None] + np.array([-1, 1]) * span * (0.52 + 0.7 * size / side)
+    ax.set(xlim=across, ylim=up, xticks=[], yticks=[], aspect="equal", frame_on=False)
+    return layer
+
+
+def _draw_links(ax: Axes, ends: np.ndarray, weights: np.ndarray) -> None:
+    """Draw a line between each pair of ends: wider with its weight, and fainter the more there are."""
+    many, shares = len(ends) > LINKS_IN_PATH, np.abs(weights) / (np.abs(weights).max() or 1)
+    groups = np.array_split(np.argsort(shares, kind="stable"), len(ends) // (LINKS_IN_PATH if many else 1))
+    codes = [Path.MOVETO, Path.LINETO]
+    paths = [Path(ends[group].reshape(-1, 2), np.tile(codes, len(group))) for group in groups]
+    widest = float(np.clip(8 / math.sqrt(len(ends)), 0.15, 1.4))
+    widths = [widest * max(shares[group].mean(), 0.2) for group in groups]
+    look: dict[str, Any] = {"facecolors": "none", "edgecolors": "#c4c4c4" if many else "#808080"}
+    lines = PathCollection(paths, linewidths=widths, rasterized=many, **look)
+    ax.add_collection(lines, autolim=False).set_in_layout(False)
+
+
+def steps_kept(cell: xr.Dataset) -> int:
+    """How many successive states of its orbit the cell holds."""
+    return cell.sizes.get("step", cell.sizes.get("sample", 0))
+
+
+def spacetime_windows(dataset: xr.Dataset) -> dict[str, slice]:
+    """Return `series_windows` for a line of sites. A pattern at rest needs no close-up of its end."""
+    windows = series_windows(thinned_sites(along_a_line(dataset), MAX_SIDE))
+    return dict(list(windows.items())[:1]) if dataset.get("period", 0) == 1 else windows
+
+
+def draw_spacetime(dataset: xr.Dataset, ax: Axes, variable: str, window: int | None = None) -> None:
+    """Colour a variable over a line of sites and the steps: all, or those of one of `spacetime_windows`."""
+    dim, *_ = require_sites(dataset, "spacetime")
+    line = thinned_sites(along_a_line(dataset.sel(variable=[variable])), MAX_SIDE)
+    stretch = slice(None) if window is None else list(spacetime_windows(dataset).values())[window]
+    steps, values, _ = (each[stretch] for each in orbit_of(line))
+    label, circle = state_label(line, variable), circle_of(dataset, variable)
+    if len(steps) < 2:
+        _say_why_empty(dataset, ax, label)
+        return
+    # In step with a cycle, or with the alternation that most chaos has, the rows show no false rhythm.
+    lap = int(dataset.get("period", 0)) or math.lcm(2, forcing_period(dataset))
+    stride = math.ceil(len(steps) / MOST_ROWS)
+    stride = stride if stride == 1 or lap > len(steps) / CLOSE_UP_STEPS else math.ceil(stride / lap) * lap
+    steps, values = (each[::-stride][::-1] for each in (steps, values))
+    if is_uniform(values.ravel(), circle):
+        values = np.full_like(values, values.flat[-1])
+        style.add_note(ax, f"uniform: {number(values.flat[0])}", height=0.8)
+    style.add_colorbar(ax, _draw_image(ax, line[dim].values, steps, values, circle), label)
+    ax.set(xlabel=f"site {symbol(dim)}", ylabel=step_label(dataset) + f", one in {stride}" * (stride > 1))
