@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from scanner.errors import InputError, listing
 from scanner.output.plot.kinds import Panel, axes_shown, kinds_of, shown_orbit, shown_replicates
+from scanner.output.plot.layout.size import keep_fitted
 from scanner.output.plot.layout.subplots import compose
 from scanner.output.plot.options import FigureSpec, Options, read_options
 from scanner.output.plot.paper_figure import PaperFigure
@@ -243,10 +244,11 @@ def _new_figure(
     # Loading a backend may change settings, as a notebook's does. That must not be undone with ours.
     new = plt.figure(FigureClass=PaperFigure, dpi=spec.dpi)
     try:
-        return compose(dataset, kinds, new, spec, panels)
+        keep_fitted(compose(dataset, kinds, new, spec, panels))
     except BaseException:
         plt.close(new)
         raise
+    return new
 
 
 def __dir__() -> list[str]:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from scanner.errors import InputError
+from scanner.output.plot.canvas import FigureCanvas
 from scanner.storage.files import write_whole
 
 MOST_PIXELS = 2**28
@@ -28,6 +29,7 @@ _SAVE_RC_PARAMS: Any = {
 }
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 """So that the same result gives the same file."""
+_OWN_BACKEND = f"module://{FigureCanvas.__module__}"
 
 
 class PaperFigure(Figure):
@@ -50,6 +52,8 @@ class PaperFigure(Figure):
         undated: Any = {"metadata": _UNDATED[form]} if form in _UNDATED else {}
         # Only these formats are mended afterwards. SVG may go to a stream of text.
         mended = form in ("eps", "tif", "tiff") and "pil_kwargs" not in options
+        if form == "png" and not isinstance(self.canvas, FigureCanvas):
+            options = {"backend": _OWN_BACKEND} | options
         drawn = io.BytesIO()
         with mpl.rc_context(_SAVE_RC_PARAMS), ExitStack() as undo:
             for ax in self.axes if form == "eps" else ():

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from scanner.errors import InputError
-from scanner.output.plot.options import DPI, Options, read_options
+from scanner.output.plot.options import DPI, FigureSpec, Options, read_options
 from scanner.status import stage
 from scanner.storage.files import require_writable
 
@@ -27,20 +27,33 @@ def check_figure_path(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+def prepare() -> None:
+    """Do the part of drawing that needs no result: import, find fonts, and build the parser of formulas."""
+    import scanner.output.plot.layout.subplots  # noqa: F401
+    from scanner.output.plot.canvas import FigureCanvas
+    from scanner.output.plot.paper_figure import PaperFigure
+
+    figure = PaperFigure()
+    with FigureCanvas(figure).measuring():
+        for size in FigureSpec().text_sizes:
+            figure.text(0, 0, "$x_1$", size=size).get_window_extent()
+
+
 def draw_figure(
     dataset: "xr.Dataset", kind: str | Sequence[str] | None = None, **options: Unpack[Options]
 ) -> "PaperFigure":
-    """Draw these kinds, or the default ones. No display is opened."""
+    """Draw these kinds, or the default ones, on a figure whose layout is final. No display is opened."""
     spec = read_options(options)
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
+    from scanner.output.plot.canvas import FigureCanvas
     from scanner.output.plot.layout.subplots import compose
     from scanner.output.plot.paper_figure import PaperFigure
     from scanner.output.plot.parts.data import select
 
-    figure = PaperFigure()
-    FigureCanvasAgg(figure)
-    compose(select(dataset), kind, figure, spec)
+    # Text is a little wider at one resolution than at another, so it is measured at that of the file.
+    figure = PaperFigure(dpi=spec.dpi or DPI)
+    figure.set_layout_engine("none")
+    with FigureCanvas(figure).measuring():
+        compose(select(dataset), kind, figure, spec)
     return figure
 
 

@@ -131,7 +131,7 @@ def figure_of(
     """Draw what `scanner plot` draws, once for a page and again for a telephone. `lead` opens the caption."""
     images = []
     for width in (WIDE, NARROW):
-        figure, drawn = draw_figure(result, kind, width=width, label=label), io.BytesIO()
+        figure, drawn = draw_figure(result, kind, width=width, dpi=DPI, label=label), io.BytesIO()
         figure.savefig(drawn, format="png", dpi=DPI)
         images.append(base64.b64encode(drawn.getvalue()).decode())
     return ReportFigure(images[0], images[1], f"{lead} {caption_of(figure)}".lstrip())

@@ -1,7 +1,7 @@
 """Legends and colorbars that several panels share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,15 @@ GAP = 3 / 72
 
 
 class _Spacer(Artist):
-    """Keeps `depth` inches free beneath a panel.
+    """Keeps `depth` inches free beneath a panel, when matplotlib lays the figure out again.
 
-    The layout would take a legend that is wider than its own panel for a reason to shrink that panel. It
+    It would take a legend that is wider than its own panel for a reason to shrink that panel. It
     sees this instead, which has the legend's depth and no width to speak of.
     """
 
-    depth = 0.0
+    def __init__(self, depth: float) -> None:
+        super().__init__()
+        self.depth = depth
 
     def get_window_extent(self, renderer: Any = None) -> Bbox:
         ax: Any = self.axes
@@ -37,22 +39,20 @@ class SharedLegend:
     """
 
     def __init__(self, group: Sequence[Axes]) -> None:
-        self._group, self._host = group, group[-1]
+        self._group, self.host = group, group[-1]
         self._entries = {label: handle for ax in group for label, handle in style.pop_legend(ax).items()}
-        self._spacer = _Spacer()
-        self._host.add_artist(self._spacer).set_clip_on(False)
 
-    def place(self) -> bool:
-        """Set the legend under the panels as they now stand, and say whether it needs other room."""
+    def place(self, overhangs: Mapping[Axes, np.ndarray]) -> float:
+        """Set the legend under the panels as they stand, and return the inches that it reaches below them.
+
+        `overhangs` are those of `PanelGrid.measure`.
+        """
         if not self._entries:
-            return False
-        host, figure = self._host, self._host.figure
-        style.pop_legend(host)
-        before, self._spacer.depth = self._spacer.depth, 0
+            return 0
+        host, figure = self.host, self.host.figure
+        boxes = {ax: _with_overhang(ax, overhang) for ax, overhang in overhangs.items()}
         # Other panels in the same columns may have labels that reach further out.
-        aligned = [ax for ax in figure.axes if _columns_of([ax]) <= _columns_of(self._group)]
-        boxes = {ax: ax.get_tightbbox(for_layout_only=True) or ax.bbox for ax in aligned}
-        span = Bbox.union(list(boxes.values()))
+        span = Bbox.union([box for ax, box in boxes.items() if _columns_of([ax]) <= _columns_of(self._group)])
         drop = (host.bbox.y0 - min(boxes[ax].y0 for ax in self._group)) / figure.dpi + GAP
         under = blended_transform_factory(
             figure.transFigure, host.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans)
@@ -64,23 +64,31 @@ class SharedLegend:
             wrap(text, text.get_text(), span.width - self._handle_width())
         legend.set_in_layout(False)
 
-        self._spacer.depth = drop + legend.get_window_extent().height / figure.dpi
-        return abs(self._spacer.depth - before) > GAP
+        depth = drop + legend.get_window_extent().height / figure.dpi
+        host.add_artist(_Spacer(depth)).set_clip_on(False)
+        return depth - (host.bbox.y0 - _with_overhang(host, np.zeros(4)).y0) / figure.dpi
 
     def _handle_width(self) -> float:
         """The pixels that each column takes besides its text."""
         sizes = sum(style.LEGEND_SPACING[part] for part in ("handlelength", "handletextpad", "columnspacing"))
-        return sizes * style.small_text() * self._host.figure.dpi / 72
+        return sizes * style.small_text() * self.host.figure.dpi / 72
 
     def _columns(self, room: float) -> int:
         """The fewest columns that make the fewest lines."""
-        texts = style.make_legend(self._host, self._entries).get_texts()
+        texts = style.make_legend(self.host, self._entries).get_texts()
         widths = np.array([text.get_window_extent().width for text in texts]) + self._handle_width()
         for lines in range(1, len(widths)):
             count = -(-len(widths) // lines)
             if sum(column.max() for column in np.array_split(widths, count)) <= USABLE_WIDTH * room:
                 return count
         return 1
+
+
+def _with_overhang(ax: Axes, overhang: np.ndarray) -> Bbox:
+    """Return the pixels of the place that the panel was given, and so many inches more on each side."""
+    figure: Any = ax.figure
+    place = ax.get_position(original=True).transformed(figure.transFigure)
+    return Bbox.from_extents(*place.extents + overhang * [-1, -1, 1, 1] * figure.dpi)
 
 
 def _columns_of(axes: Sequence[Any]) -> set[int]:

@@ -1,12 +1,11 @@
 """Bringing a drawn figure to its printed size.
 
-Matplotlib's constrained layout shares out a figure of a given size. Here the width is given, or else the
-size of a panel, and the rest follows from what the labels and legends turn out to need.
+The width is given, or else the size of a panel, and the rest follows from what the labels and legends turn
+out to need.
 """
 
-import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,14 +14,12 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from scanner.errors import InputError
+from scanner.output.plot.layout.grid import ACROSS_PAD, UPRIGHT_PAD, PanelGrid
 from scanner.output.plot.layout.legends import SharedLegend
 from scanner.output.plot.layout.text_wrap import wrap
 from scanner.output.plot.layout.ticks import fit_3d, thin_ticks, use_plain_formatters
 from scanner.output.plot.options import PER_INCH, FigureSpec
 from scanner.output.plot.parts import style
-
-Heights: TypeAlias = dict[Axes, float]
-"""In pixels."""
 
 MOST_PASSES = 8
 FREE_PASSES = 2
@@ -31,8 +28,8 @@ MOST_LINES = 2.4
 """A panel is made taller if its upright label would fill more lines than this."""
 SIZE_TOLERANCE = 0.04
 """Of a panel's side. A panel that is square to this share looks square."""
-PADDING = {"w_pad": 4 / 72, "h_pad": 2.5 / 72, "wspace": 0, "hspace": 0}
-"""In inches, on each side of a panel with its labels and legend."""
+SPARE_WIDTH = (-ACROSS_PAD / 4, ACROSS_PAD)
+"""In inches, for each column: the least and the most of a given width that may be left to the margins."""
 LETTER_WIDTH = 1.7
 """The width of a panel's letter, in sizes of the font."""
 LEAST_PANEL = 4
@@ -52,25 +49,79 @@ class Layout(NamedTuple):
 
 
 def fit_figure(figure: Figure, layout: Layout, spec: FigureSpec) -> None:
-    """Size the figure, break its texts and thin its ticks until nothing overlaps."""
-    engine = ConstrainedLayoutEngine(**PADDING)  # type: ignore[arg-type]
-    figure.set_layout_engine(engine)
+    """Size the figure, break its texts and thin its ticks until nothing overlaps.
+
+    Without a width that takes one pass. With one, the panels are first tried at an estimated size.
+    """
     for ax in figure.axes:
         use_plain_formatters(ax)
         _skip_needless_extents(ax)
     legends = [SharedLegend(group) for group in layout.legend_groups]
-    texts = _WrappedTexts(figure)
-    for ax in (ax for ax in figure.axes if ax.name == "3d"):
-        fit_3d(ax)
+    grid, texts = PanelGrid(figure), _WrappedTexts(figure)
+    first = figure.axes[0]
+    estimate = first.get_position(original=True).width * figure.get_figwidth() if spec.width else None
+    units = _units(grid, first_panel_size(layout, spec, estimate), texts)
     for count in range(1, MOST_PASSES + 1):
-        _run_layout_engine(figure, engine, spec)
-        changed = [texts.fit(only_tighter=count > FREE_PASSES), *(legend.place() for legend in legends)]
-        resized = _resize(figure, layout, spec, texts.least_heights)
+        grid.columns.unit, grid.rows.unit = units
+        grid.place()
+        texts.fit(only_tighter=count > FREE_PASSES)
+        overhangs = grid.measure()
+        units = _units(grid, first_panel_size(layout, spec, _width_left(figure, grid, spec)), texts)
+        near = np.allclose(units, (grid.columns.unit, grid.rows.unit), rtol=SIZE_TOLERANCE, atol=0)
         # Ticks wait for the final size, since those that are dropped do not come back.
-        if (not resized or count == MOST_PASSES) and not any([_fit_ticks(figure), *changed]):
+        if (near or count == MOST_PASSES) and not _fit_ticks(figure) and near and _fills_width(grid, spec):
             break
+    else:
+        grid.columns.unit, grid.rows.unit = units
+    if spec.width:
+        grid.columns.stretch_margins(spec.width)
+    grid.place()
     if min(ax.bbox.width for ax in figure.axes) * 72 / figure.dpi < LEAST_PANEL * spec.text_sizes[1]:
         raise _no_room(figure, spec)
+    for legend in legends:
+        grid.rows.make_room(grid.spans[legend.host][1], after=legend.place(overhangs))
+    _place_under_title(figure, grid)
+
+
+def keep_fitted(figure: Figure) -> None:
+    """Let matplotlib lay the figure out again whenever it is drawn, since its owner may change it."""
+    padding = {"w_pad": ACROSS_PAD, "h_pad": UPRIGHT_PAD, "wspace": 0, "hspace": 0}
+    figure.set_layout_engine(ConstrainedLayoutEngine(**padding))  # type: ignore[arg-type]
+
+
+def _units(grid: PanelGrid, first_size: np.ndarray, texts: "_WrappedTexts") -> tuple[float, float]:
+    """Return the units of the columns and the rows that give the first panel this size, or a taller one."""
+    columns, rows = next(iter(grid.spans.values()))
+    needed = (grid.rows.unit_for(grid.spans[ax][1], least) for ax, least in texts.least_heights.items())
+    return grid.columns.unit_for(columns, first_size[0]), max(
+        [grid.rows.unit_for(rows, first_size[1]), *needed]
+    )
+
+
+def _width_left(figure: Figure, grid: PanelGrid, spec: FigureSpec) -> float | None:
+    """Return the inches that the margins leave the first panel of a given width."""
+    if not spec.width:
+        return None
+    unit = grid.columns.unit_filling(spec.width)
+    # Labels that are too wide for one size of panel may yet be broken or thinned for a smaller one.
+    return grid.columns.length(grid.spans[figure.axes[0]][0], unit if unit > 0 else grid.columns.unit / 2)
+
+
+def _fills_width(grid: PanelGrid, spec: FigureSpec) -> bool:
+    if not spec.width:
+        return True
+    spare = (spec.width - grid.columns.total()) / len(grid.columns)
+    return SPARE_WIDTH[0] <= spare <= SPARE_WIDTH[1]
+
+
+def _place_under_title(figure: Figure, grid: PanelGrid) -> None:
+    """Break the title to the figure's width, and add its height to the figure's."""
+    heading = 0.0
+    for title in figure.texts:
+        wrap(title, title.get_text(), figure.bbox.width - 2 * UPRIGHT_PAD * figure.dpi)
+        heading = title.get_window_extent().height / figure.dpi + 2 * UPRIGHT_PAD
+        title.set_y(1 - UPRIGHT_PAD / (grid.rows.total() + heading))
+    grid.place(heading)
 
 
 def _skip_needless_extents(ax: Axes) -> None:
@@ -89,21 +140,6 @@ def _skip_needless_extents(ax: Axes) -> None:
         ax.set_title(ax.get_title(), y=1)
 
 
-def _run_layout_engine(figure: Figure, engine: ConstrainedLayoutEngine, spec: FigureSpec) -> None:
-    """Run the constrained layout, on a larger figure if labels and legends leave the panels nothing."""
-    for _ in range(4):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", "constrained_layout not applied")
-            try:
-                engine.execute(figure)
-            except UserWarning:
-                width, height = figure.get_size_inches()
-                figure.set_size_inches(spec.width or 1.5 * width, 1.5 * height)
-            else:
-                return
-    raise _no_room(figure, spec)
-
-
 def _no_room(figure: Figure, spec: FigureSpec) -> InputError:
     return InputError(
         f"In {figure.get_figwidth() * PER_INCH['cm']:.3g} cm, text of {spec.text_sizes[0]:g} points leaves "
@@ -112,36 +148,34 @@ def _no_room(figure: Figure, spec: FigureSpec) -> InputError:
 
 
 class _WrappedTexts:
-    """The titles, labels and notes of a figure, which are broken into lines."""
+    """The titles, labels and notes of the panels, which are broken into lines."""
 
     def __init__(self, figure: Figure) -> None:
         self._figure = figure
-        self.least_heights: Heights = {
-            ax: max(part.yaxis.label.get_window_extent().height for part in (ax, *ax.child_axes)) / MOST_LINES
+        self.least_heights = {
+            ax: max(part.yaxis.label.get_window_extent().height for part in (ax, *ax.child_axes))
+            / (MOST_LINES * figure.dpi)
             for ax in figure.axes
             if ax.name != "3d"
         }
+        """In inches, of the panels that have an upright label."""
         self._wordings = {text: text.get_text() for text in self._max_widths()}
 
-    def fit(self, only_tighter: bool) -> bool:
-        """Fit each to its panel as that now is, and say whether any has another number of lines."""
-        changed = False
+    def fit(self, only_tighter: bool) -> None:
+        """Fit each to its panel as that now is."""
         for text, room in self._max_widths().items():
             before = text.get_text()
-            lines = before.count("\n")
             wrap(text, self._wordings[text], room)
-            if only_tighter and text.get_text().count("\n") == lines - 1:
+            if only_tighter and text.get_text().count("\n") == before.count("\n") - 1:
                 text.set_text(before)
-            changed |= text.get_text().count("\n") != lines
-        return changed
 
     def _max_widths(self) -> dict[Text, float]:
         """The pixels that each text may take."""
         figure = self._figure
-        overhang = 2 * PADDING["h_pad"] * figure.dpi
-        widths = dict.fromkeys(figure.texts, figure.bbox.width - overhang)
+        overhang = 2 * UPRIGHT_PAD * figure.dpi
+        widths: dict[Text, float] = {}
         for ax in figure.axes:
-            width, height = ax.bbox.width, max(ax.bbox.height, self.least_heights.get(ax, 0))
+            width, height = ax.bbox.width, max(ax.bbox.height, self.least_heights.get(ax, 0) * figure.dpi)
             letter = (
                 LETTER_WIDTH * float(ax.title.get_fontsize()) * figure.dpi / 72 if ax.get_title("left") else 0
             )
@@ -166,24 +200,6 @@ def _fit_ticks(figure: Figure) -> bool:
             parts: list[Any] = [ax, *ax.child_axes]
             changed += map(thin_ticks, parts)
     return any(changed)
-
-
-def _resize(figure: Figure, layout: Layout, spec: FigureSpec, least_heights: Heights) -> bool:
-    """Grow or shrink the figure by what its panels lack, unless that is little. Say whether it was done."""
-    first = figure.axes[0]
-    place: Any = first.get_subplotspec()
-    grid = place.get_gridspec()
-    # A panel in three dimensions is a square inside the place that it was given.
-    size = first.get_position(original=True).size * figure.get_size_inches()
-    wanted = first_panel_size(layout, spec, size[0] if spec.width else None)
-    lacking = max((least / ax.bbox.height for ax, least in least_heights.items()), default=0)
-    wanted[1] = max(wanted[1], lacking * size[1])
-    if np.allclose(size, wanted, rtol=SIZE_TOLERANCE) and lacking <= 1 + SIZE_TOLERANCE / 2:
-        return False
-    spans = ((grid.get_width_ratios(), place.colspan), (grid.get_height_ratios(), place.rowspan))
-    all_panels = [sum(ratios) / sum(ratios[index] for index in span) for ratios, span in spans]
-    figure.set_size_inches(tuple(figure.get_size_inches() + (wanted - size) * all_panels))
-    return True
 
 
 def first_panel_size(layout: Layout, spec: FigureSpec, width: float | None) -> np.ndarray:

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
 from scanner.output.plot.parts import style
+from scanner.output.plot.parts.cell_image import add_cell_image
 from scanner.output.plot.parts.data import axes_of, cell_edges, directions_of, is_log, pinned, read
 from scanner.output.plot.parts.labels import axis_symbol
 from scanner_kernels.regimes import Regime
@@ -69,8 +70,7 @@ def paint(cells: xr.Dataset, ax: Axes, values: np.ndarray, cmap: Colormap | str,
         ax.add_collection(layer, autolim=False)
     elif all(map(_is_even, edges)) and not any(is_log(cells, axis) for axis in axes_of(cells)):
         extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
-        sharp: dict[str, Any] = {"interpolation": "nearest", "interpolation_stage": "data"}
-        layer = ax.imshow(values.T, origin="lower", extent=extent, aspect=ax.get_aspect(), **sharp, **look)
+        layer = add_cell_image(ax, values.T, extent, **look)
     else:
         layer = ax.pcolormesh(*edges, values.T, antialiased=False, **look)
     frame(cells, ax)
@@ -78,7 +78,7 @@ def paint(cells: xr.Dataset, ax: Axes, values: np.ndarray, cmap: Colormap | str,
 
 
 def _is_even(edges: np.ndarray) -> bool:
-    """Say whether the borders are so evenly spaced that `imshow` can draw the cells."""
+    """Say whether the borders are so evenly spaced that one image can draw the cells."""
     even, step = np.linspace(edges[0], edges[-1], len(edges), retstep=True)
     # Past a thousand cells, one cell is under a pixel, and thinning leaves borders uneven by that much.
     return bool(np.abs(edges - even).max() <= step * (1 if len(edges) > 1000 else EVEN_SPACING))

@@ -215,7 +215,7 @@ def thinned_indices(values: np.ndarray, most: int, log: bool) -> np.ndarray:
 def _read_in_slabs(array: xr.DataArray, picks: Mapping[str, np.ndarray]) -> xr.DataArray:
     """Return `array.isel(picks)`, read in slabs: asked directly, a file reads all between the picks."""
     picks = {dim: indices for dim, indices in picks.items() if dim in array.dims}
-    if not picks:
+    if all(np.array_equal(indices, np.arange(array.sizes[dim])) for dim, indices in picks.items()):
         return array.compute()
     along = max(picks, key=lambda dim: array.sizes[dim])
     thickness = max(1, SLAB_BYTES * array.sizes[along] // max(1, array.nbytes))
