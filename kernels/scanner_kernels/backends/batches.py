@@ -1,5 +1,6 @@
 """How many cells a processor computes at once, and in what order. No bit of a result depends on it."""
 
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -16,11 +17,14 @@ SHORT_STEP, LONG_STEP = 64, 120
 """In operations."""
 
 
+def operation_size(counts: Counter[str]) -> int:
+    """About how many operations so many of JAX's primitives take."""
+    return counts.total() + FUNCTION_SIZE * sum(counts[name] for name in (*primitives.FUNCTIONS, "pow"))
+
+
 def step_size(system: Map) -> int:
     """About how many operations one step of the map takes."""
-    counts, memory = system.operations, system.state_size - system.dimension
-    functions = sum(counts[name] for name in (*primitives.FUNCTIONS, "pow"))
-    return counts.total() + FUNCTION_SIZE * functions + 2 * memory
+    return operation_size(system.operations) + 2 * (system.state_size - system.dimension)
 
 
 def batch_for(system: Map, carried: int, target: Target) -> Batch:

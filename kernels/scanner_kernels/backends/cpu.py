@@ -105,12 +105,12 @@ class CpuProgram:
             schedule = _scheduler()[1]
         words, count = self._layout, min(SLOTS, work.jobs)
         found = words.of(work.wanted)
-        slots = _aligned(count * (words.count + 2))
+        slots = aligned(count * (words.count + 2))
         arrays = {
             "stages": np.zeros((len(self._lanes), 5), np.int64),
             "queues": np.empty((count + 1, 5), np.int64),
             "slots": slots[2:],
-            "table": _aligned(2 * words.count * max(self._lanes)),
+            "table": aligned(2 * words.count * max(self._lanes)),
             "controls": work.controls,
             "inputs": np.array(work.inputs, float),
             "given": words.given,
@@ -127,7 +127,7 @@ class CpuProgram:
             monitor.check_stop()
             if known < len(codes := dict(self._codes)):
                 known, room = len(codes), max((code.room for code in codes.values()), default=0)
-                arrays["room"] = _aligned(room // 8)
+                arrays["room"] = aligned(room // 8)
                 state[: len(_POINTERS)] = [arrays[name].ctypes.data for name in _POINTERS]
                 for stage, code in codes.items():
                     arrays["stages"][stage] = code.row
@@ -142,6 +142,7 @@ class CpuProgram:
                 self._steps_per_call = math.ceil(allowed * growth)
 
 
-def _aligned(words: int) -> np.ndarray:
-    raw = np.zeros(words + ALIGNMENT // 8)
-    return raw[-raw.ctypes.data % ALIGNMENT // 8 :]
+def aligned(count: int, dtype: Any = float) -> np.ndarray:
+    """Zeros that begin on a cache line."""
+    raw = np.zeros(count + ALIGNMENT, dtype)
+    return raw[-raw.ctypes.data % ALIGNMENT // raw.itemsize :][:count]

@@ -117,11 +117,17 @@ def _chosen(probe: Kernel, device: Any, monitor: Monitor) -> Backend:
     cpu = Backend(ON_CPU, CpuProgram)
     try:
         cpu.program(probe).prepare(int(np.argmax([stage.carried for stage in probe.stages])), monitor)
-    except Unsupported as lack:
-        return xla_backend(device, f"the compiler lacks {lack}")
-    except Exception as error:  # as when a new release of JAX has changed an operation
-        return xla_backend(device, f"the compiler failed ({_first_line(error)})")
+    except Exception as error:
+        return xla_backend(device, why_not_compiled(error))
     return cpu if on_cpu else GpuBackend(device, cpu)
+
+
+def why_not_compiled(error: Exception) -> str:
+    if isinstance(error, Unsupported):
+        return f"the compiler lacks {error}"
+    return (
+        f"the compiler failed ({_first_line(error)})"  # as when a new release of JAX has changed an operation
+    )
 
 
 def _sample(kernel: Kernel, work: Work) -> Work:

@@ -66,10 +66,15 @@ def generate(graph: Graph, name: str, batch: Batch) -> GeneratedFunction:
     return generator.finished(f"void @{name}({arguments})", "void")
 
 
-def generate_procedure(graph: Graph, name: str, arrays: int) -> GeneratedFunction:
-    """Generate scalar code that works on so many arrays of its caller's, which may not overlap."""
-    listed = ", ".join(f"ptr noalias %array{k}" for k in range(arrays))
-    return _CodeGenerator(graph, Batch()).finished(f"void @{name}({listed})", "void")
+def generate_procedure(graph: Graph, name: str, arrays: int, batch: Batch | None = None) -> GeneratedFunction:
+    """Generate code that works on so many arrays of its caller's, which may not overlap.
+
+    It is scalar, unless there is a `batch`. Then it also takes room for buffers; a load or a store covers as
+    many elements as there are lanes; "scalar.load" and "scalar.store" cover one; and "lane" reads one lane.
+    """
+    names = [*(f"array{k}" for k in range(arrays)), *(["room"] if batch else [])]
+    listed = ", ".join(f"ptr noalias %{each}" for each in names)
+    return _CodeGenerator(graph, batch or Batch()).finished(f"void @{name}({listed})", "void")
 
 
 def generate_routine(
@@ -204,6 +209,8 @@ class _CodeGenerator:
     def _instruction(self, node: Node, part: Part, mask: Mask) -> None:
         if node.op in ("store", "write"):
             self._store(node, part or 0, mask)
+        elif node.op == "scalar.store":
+            self._lines.append(f"store {self.typed(node.args[1], None)}, ptr {self._address(node, 0)}")
         elif node.op not in ("rounded", "argument"):
             self._lines.append(f"{self._name(node, part)} = {self._operation(node, part)}")
             self._defined_at[node] = len(self._lines) - 1
@@ -212,8 +219,11 @@ class _CodeGenerator:
         op, args, kind = node.op, node.args, self.wide(node.type, part)
         if self._is_scattered(node):
             return self._masked_access("gather", node, part or 0, None)
-        if op in ("read", "shared", "load", "control"):
+        if op in ("read", "shared", "load", "scalar.load", "control"):
             return f"load {kind}, ptr {self._address(node, part or 0)}, align {bits_of(node.type) // 8}"
+        if op == "lane":
+            part, lane = divmod(node.detail, self._width)
+            return f"extractelement {self.typed(args[0], part)}, i32 {lane}"
         if op == "select":
             return f"select {', '.join(self.typed(arg, part) for arg in args)}"
         if op in _CASTS:
@@ -247,7 +257,8 @@ class _CodeGenerator:
         index, buffer, size = node.args[0], node.detail, bits_of(node.type) // 8
         if buffer.argument is not None:
             place = f"ptr %array{buffer.argument}, {self.typed(index, None)}"
-            return self._emit(f"getelementptr inbounds {buffer.type}, {place}")
+            start = self._emit(f"getelementptr inbounds {buffer.type}, {place}")
+            return self._emit(f"getelementptr {buffer.type}, ptr {start}, i64 {skipped}") if part else start
         if index.op == "add" and index.args[1].constant:  # so that neighbouring elements share one address
             index, skipped = index.args[0], skipped + index.args[1].constant * lanes
         if buffer not in self._offsets:

@@ -7,6 +7,7 @@ from scanner_kernels.jaxpr.term_graph import reachable
 
 _ALWAYS_VARYING = {"read", "load", "argument", "call"}
 """Operations that always give a value for each lane."""
+_EFFECTS = {"store", "scalar.store", "write"}
 
 
 def walk(loop: Loop) -> Iterator[Node]:
@@ -28,7 +29,7 @@ def live_nodes(nodes: list[Node], results: tuple[Node, ...]) -> set[Node | Loop]
             return [*item.conditions, *([item.parent] if item.parent else [])]
         return [*item.args, item.detail if item.op == "result" else item.scope]
 
-    return reachable([*results, *(node for node in nodes if node.op in ("store", "write"))], needs)
+    return reachable([*results, *(node for node in nodes if node.op in _EFFECTS)], needs)
 
 
 def varying_nodes(nodes: list[Node]) -> set[Node]:
@@ -39,7 +40,7 @@ def varying_nodes(nodes: list[Node]) -> set[Node]:
         count = len(found)
         for node in nodes:
             sources = (*node.args, *node.detail.conditions) if node.op == "result" else node.args
-            if node.op in _ALWAYS_VARYING or not found.isdisjoint(sources):
+            if node.op in _ALWAYS_VARYING or (node.op != "lane" and not found.isdisjoint(sources)):
                 found.add(node)
     return found
 

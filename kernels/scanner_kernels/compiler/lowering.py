@@ -36,12 +36,12 @@ class Lowering:
 
     def run(self, traced: Traced, arguments: list[Value]) -> list[Value]:
         """Lower a jaxpr on these arguments, and return its results."""
+        return interpret(traced, arguments, self.apply, self.constant, self._live)
 
-        def apply(operation: Operation, operands: list[Value]) -> list[Value]:
-            results = self._apply(operation, operands)
-            return results if operation.primitive.multiple_results else [results]
-
-        return interpret(traced, arguments, apply, self.constant, self._live)
+    def apply(self, operation: Operation, operands: list[Value]) -> list[Value]:
+        """Lower one operation."""
+        results = self._apply(operation, operands)
+        return results if operation.primitive.multiple_results else [results]
 
     def constant(self, value: Any, aval: Any = None) -> np.ndarray:
         dtype = (aval or value).dtype

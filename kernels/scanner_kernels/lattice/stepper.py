@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from scanner_kernels.backends.batches import step_size
 from scanner_kernels.backends.program import Monitor
 from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps import noise
@@ -136,7 +135,7 @@ class Stepper:
         self.steps = 0
         """The steps of whole cells that it has taken, counted once for each tangent."""
         self._program, self._monitor, self._seed, self._replicated = program, monitor, seed, replicated
-        self._call_steps = max(CALL_OPERATIONS // (step_size(system) * system.space.sites), 1)
+        self._call_steps = max(CALL_OPERATIONS // system.step_cost, 1)
 
     def advance(self, orbits: Orbits, steps: int) -> Orbits:
         longest = max(min(steps, self._call_steps // self.width), 1)

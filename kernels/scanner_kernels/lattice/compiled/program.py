@@ -1,0 +1,141 @@
+"""Compiling a lattice's tasks for the processor, and calling them on NumPy's arrays."""
+
+import ctypes
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scanner_kernels.backends import code_cache
+from scanner_kernels.backends.cpu import aligned
+from scanner_kernels.backends.program import Monitor
+from scanner_kernels.backends.subnormals import flushing
+from scanner_kernels.backends.translation import with_routines
+from scanner_kernels.compiler import targets
+from scanner_kernels.compiler.codegen import Batch, generate_procedure
+from scanner_kernels.compiler.targets import Loaded, Target
+from scanner_kernels.lattice.compiled.layout import VECTOR_BYTES, Layout, cells_at_once
+from scanner_kernels.lattice.compiled.passes import Passes
+from scanner_kernels.lattice.compiled.procedure import PLAIN, Procedure
+from scanner_kernels.lattice.compiled.sweeps import Schedule
+from scanner_kernels.lattice.stepper import Block, Task
+from scanner_kernels.lattice.system import LatticeSystem
+
+
+class _Code(NamedTuple):
+    """A compiled task, and what it is called with."""
+
+    loaded: Loaded
+    function: Any
+    tables: tuple[np.ndarray, np.ndarray]
+    field_room: int
+    buffer_room: int
+
+
+class CompiledProgram:
+    """`target` and `schedule` are for tests: no bit depends on them."""
+
+    def __init__(
+        self, system: LatticeSystem, target: Target | None = None, schedule: Schedule | None = None
+    ) -> None:
+        self._system, self._target = system, target or targets.this_processor()
+        self._schedule = schedule
+        self.width = cells_at_once(system.space, system.dtype)
+        self._codes: dict[Task, _Code] = {}
+        self._compiling = threading.Lock()
+
+    def prepare(self, task: Task, monitor: Monitor) -> _Code:
+        """Compile a task, unless another thread has."""
+        system, task = self._system, Task(PLAIN[0]) if task.kind in PLAIN else task
+
+        def compiled() -> code_cache.Entry:
+            with monitor.compiling():
+                return self._compiled(task)
+
+        with self._compiling:
+            if task not in self._codes:
+                facts, code = code_cache.cached((system, task, self._schedule, self._target), compiled)
+                layout, loaded = Layout(system.space, system.dtype, facts["offsets"]), Loaded(code, "run")
+                tables = [layout.table(*call) for call in facts["tables"]]
+                integers = np.concatenate([each for each in tables if each.dtype.kind != "f"], dtype=np.int32)
+                reals = np.concatenate(
+                    [each for each in tables if each.dtype.kind == "f"], dtype=system.dtype
+                )
+                # A call through ctypes releases Python's lock.
+                function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * facts["arguments"])(loaded.address)
+                self._codes[task] = _Code(loaded, function, (integers, reals), *facts["room"])
+            return self._codes[task]
+
+    def run(
+        self, task: Task, block: Block, steps: int, stretch: int, monitor: Monitor
+    ) -> tuple[Block, np.ndarray]:
+        code = self.prepare(task, monitor)
+        if task.kind != "push":
+            return self._called(code, task, block, steps, stretch)
+        # Each tangent has an orbit of its own, so the code does not grow with their number.
+        cells, count, *state = block.others.shape
+        orbits = np.arange(cells).repeat(count) if count > 1 else slice(None)
+        each = Block._make([*(field[orbits] for field in block[:-1]), block.others.reshape(-1, 1, *state)])
+        after, reports = self._called(code, task, each, steps, stretch)
+        # The code leaves each rescaling to the stretch that follows.
+        with np.errstate(all="ignore"):
+            shrink = np.ldexp(reports.dtype.type(1), -reports[:, -1, :, :1, None].astype(np.int32))
+            tangents = (after.others * shrink).reshape(block.others.shape)
+        after = Block(*(field[::count] for field in after))._replace(others=tangents)
+        return after, reports.reshape(cells, count, reports.shape[1], -1).swapaxes(1, 2)
+
+    def _called(
+        self, code: _Code, task: Task, block: Block, steps: int, stretch: int
+    ) -> tuple[Block, np.ndarray]:
+        dtype, cells, grouped = self._system.dtype, len(block.states), list(map(self._grouped, block))
+        groups, shape = len(grouped[0]), task.report_shape(self._system, 1)
+        reports = np.empty((groups, -(-steps // stretch), *shape, self.width), dtype)
+        kind = PLAIN.index(task.kind) if task.kind in PLAIN else 0
+        sizes = np.array([groups, steps, stretch, kind, math.prod(shape)], np.int32)
+        room = aligned(code.field_room, dtype), aligned(code.buffer_room, np.uint8)
+        arguments: list[np.ndarray] = [*code.tables, room[0], sizes, *grouped, reports, room[1]]
+        code.function(*(each.ctypes.data for each in arguments))
+
+        def ungrouped(array: np.ndarray) -> np.ndarray:
+            return np.moveaxis(array, -1, 1).reshape(groups * self.width, *array.shape[1:-1])[:cells]
+
+        return Block(*map(ungrouped, grouped)), ungrouped(reports)
+
+    def _grouped(self, field: np.ndarray) -> np.ndarray:
+        """The array with the shape (group, …, cell). Its last cell fills any lanes that are left."""
+        groups = -(-len(field) // self.width)
+        grouped = aligned(groups * self.width * field[0].size, field.dtype)
+        grouped = grouped.reshape(groups, *field.shape[1:], self.width)
+        if len(field) % self.width:
+            field = field.take(np.arange(groups * self.width), axis=0, mode="clip")
+        grouped[...] = np.moveaxis(field.reshape(groups, self.width, *field.shape[1:]), 1, -1)
+        return grouped
+
+    def _compiled(self, task: Task) -> code_cache.Entry:
+        system, target = self._system, self._target
+        procedure = Procedure(system, task, lambda passes: self._schedule or self._schedule_for(passes))
+        sweeps, width = procedure.sweeps, target.lanes(np.dtype(system.dtype).itemsize)
+        batch = Batch(width, VECTOR_BYTES // target.vector_bytes)
+        generated = generate_procedure(sweeps.graph, "task", sweeps.arguments, batch)
+        declarations, flush, restore = flushing(target)
+        listed = ", ".join(f"ptr %a{k}" for k in range(sweeps.arguments + 1))
+        entry = (
+            f"define void @run({listed}) #0 {{",
+            flush,
+            f"call void @task({listed})",
+            restore,
+            "ret void",
+            "}",
+        )
+        text = target.module([declarations], with_routines([generated], width), entry)
+        facts = {
+            "offsets": procedure.offsets,
+            "tables": list(sweeps.tables),
+            "arguments": sweeps.arguments + 1,
+            "room": [sweeps.room, generated.room],
+        }
+        return facts, targets.object_code(text, target)
+
+    def _schedule_for(self, passes: Passes) -> Schedule:
+        return Schedule(2, 0)

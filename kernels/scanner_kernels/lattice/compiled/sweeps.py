@@ -1,0 +1,187 @@
+"""Loops over the sites, and the memory that they work on, as parts of a graph."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scanner_kernels.compiler import dataflow
+from scanner_kernels.compiler.graph import Buffer, Graph, Node, fma, for_range, select
+from scanner_kernels.compiler.primitives import type_of
+from scanner_kernels.lattice.compiled.layout import Layout
+
+
+@dataclass(frozen=True)
+class Array:
+    """An array of the caller's, from some element on. No index is checked."""
+
+    buffer: Buffer
+    start: Node
+    skipped: int = 0
+    """Beyond `start`. It is added last, so that it becomes part of an instruction's address."""
+
+    def __add__(self, elements: Node | int) -> "Array":
+        if isinstance(elements, Node):
+            return replace(self, start=self.start + elements)
+        return replace(self, skipped=self.skipped + elements)
+
+    def vector(self) -> Node:
+        return self._access("load")
+
+    def scalar(self) -> Node:
+        return self._access("scalar.load")
+
+    def index(self) -> Node:
+        """A scalar integer, as wide as an address."""
+        return self.scalar().cast("sext", "i64")
+
+    def set_vector(self, value: Node) -> None:
+        self._access("store", value)
+
+    def set_scalar(self, value: Node) -> None:
+        self._access("scalar.store", value)
+
+    def _access(self, op: str, *value: Node) -> Node:
+        place = self.start + self.skipped
+        return place.graph.statement(op, self.buffer.type, place, *value, detail=self.buffer)
+
+
+class Site(NamedTuple):
+    """The sites of one vector."""
+
+    place: Node
+    number: Node
+    new: Node
+    """1 in the lanes that no other vector has, and else 0."""
+
+
+class Schedule(NamedTuple):
+    """How a loop's instructions are ordered. No bit depends on it."""
+
+    unrolled: int = 1
+    """The vectors that it takes at once."""
+    lead: int = 0
+    """The cycles by which each is ahead of the next."""
+
+
+class Sweeps:
+    """Builds loops over the sites of the cells that are computed at once.
+
+    Its function's first arguments are a table of integers, one of reals, and the room for the fields.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.graph, self.real = layout, Graph(), type_of(np.dtype(layout.dtype))
+        self.arguments = 0
+        self._integers, self._reals, self._room = (self.argument(t) for t in ("i32", self.real, self.real))
+        self.tables: dict[tuple[Any, ...], Array] = {}
+        """Those of the layout's that are read, in the order in which they are to be joined."""
+        self.room = 0
+        """In elements."""
+        self._table_ends = {self._integers.buffer: 0, self._reals.buffer: 0}
+
+    def argument(self, type: str) -> Array:
+        self.arguments += 1
+        return Array(Buffer(type, (), self.arguments - 1), self.integer(0))
+
+    def integer(self, value: int) -> Node:
+        return self.graph.constant(value, "i64")
+
+    def constant(self, value: float) -> Node:
+        return self.graph.constant(value, self.real)
+
+    def table(self, *call: Any) -> Array:
+        if call not in self.tables:
+            content = self.layout.table(*call)
+            joined = self._reals if content.dtype.kind == "f" else self._integers
+            self.tables[call] = joined + self._table_ends[joined.buffer]
+            self._table_ends[joined.buffer] += len(content)
+        return self.tables[call]
+
+    def field(self) -> Array:
+        self.room += self.layout.field_size
+        return self._room + (self.room - self.layout.field_size)
+
+    def of_site(self, table: Array, site: Site) -> Node:
+        """Read a table that has a number for each site."""
+        return (table + site.number).vector() if self.layout.cells == 1 else (table + site.number).scalar()
+
+    def row(self, rows: Array, k: int, site: Site) -> Array:
+        """Where a site is in row k of an array that has no halos, as a state has not."""
+        return rows + site.number * self.layout.cells + k * self.layout.space.sites * self.layout.cells
+
+    def of_cell(self, array: Array) -> Node:
+        """Read one number of each cell."""
+        return array.scalar() if self.layout.cells == 1 else array.vector()
+
+    def set_of_cell(self, array: Array, value: Node) -> None:
+        (array.set_scalar if self.layout.cells == 1 else array.set_vector)(value)
+
+    def joined(self, combine: Callable[[Node, Node], Node], vector: Node) -> Node:
+        """One number for each cell, from what a sweep has gathered in each lane."""
+        if self.layout.cells > 1:
+            return vector
+        parts = [self.graph.make("lane", vector.type, vector, detail=k) for k in range(self.layout.lanes)]
+        while len(parts) > 1:
+            parts = list(map(combine, parts[::2], parts[1::2]))
+        return parts[0]
+
+    def added(self, total: Node, term: Node, site: Site) -> Node:
+        """A running sum over the sites, in which each counts once."""
+        return fma(term, site.new, total)
+
+    def sweep(self, body: Callable[..., Any], *carried: Node, schedule: Schedule = Schedule()) -> list[Node]:  # noqa: B008
+        """Call `body(site, *carried)` for every vector. It returns the next values of all that is carried.
+
+        Some sites come twice, so it must not write to an array that it reads.
+        """
+        table, masks, count = self.table("vector_table"), self.table("lane_masks"), self.layout.vectors
+        rounds = -(-count // schedule.unrolled)
+        unrolled = -(-count // rounds)
+
+        def once(values: list[Node]) -> tuple[list[Node], Node]:
+            (k, *now), ends = values, []
+            for part in range(unrolled):
+                entry = table + k + 3 * part
+                site = Site(entry.index(), (entry + 1).index(), (masks + (entry + 2).index()).vector())
+                now = body(site, *now) or []
+                ends.append(len(k.scope.body))
+            _interleave(k.scope.body, ends, schedule.lead)
+            return [k + 3 * unrolled, *now], k + 3 * unrolled < 3 * count
+
+        return self.graph.loop(self.graph.constant(True, "i1"), [self.integer(0), *carried], once)[1:]
+
+    def repeat(self, count: int, body: Callable[..., Any], *carried: Node) -> list[Node]:
+        return for_range(0, self.integer(count), body, *carried)
+
+    def mean(self, term: Callable[[Site], Node]) -> Node:
+        [total] = self.sweep(lambda site, total: [self.added(total, term(site), site)], self.constant(0))
+        return self.joined(operator.add, total) / self.layout.space.sites
+
+    def mean_of(self, field: Array) -> Node:
+        """The mean of a field, which for equal numbers is that number exactly."""
+        first = self.of_cell(field + self.layout.first_place)
+        return first + self.mean(lambda site: (field + site.place).vector() - first)
+
+
+def larger(best: Node, candidate: Node) -> Node:
+    return select(candidate > best, candidate, best)
+
+
+def smaller(best: Node, candidate: Node) -> Node:
+    return select(candidate < best, candidate, best)
+
+
+def branch(condition: Node, body: Callable[[], Sequence[Node] | None], *otherwise: Node) -> list[Node]:
+    """What the body returns if the condition holds, which is the same for all cells, and else `otherwise`."""
+    return condition.graph.loop(condition, otherwise, lambda _: (body() or (), condition.like(False)))
+
+
+def _interleave(body: list[Any], ends: list[int], lead: int) -> None:
+    """Put the parts of a loop's body in order of time, so that one fills the latencies of another."""
+    if len(ends) > 1 and all(isinstance(item, Node) for item in body):
+        times, parts = dataflow.schedule(body), np.searchsorted(ends, range(len(body)), "right").tolist()
+        starts = {node: times[node] + part * lead for node, part in zip(body, parts, strict=True)}
+        body.sort(key=starts.__getitem__)
