@@ -28,6 +28,7 @@ __all__ = [
     "bifurcation",
     "codim2",
     "dimension",
+    "dispersion",
     "figure",
     "lyapunov",
     "manifolds",
@@ -150,6 +151,13 @@ def stability(
 ) -> Axes:
     """Draw where the coexistence point is a sink, a source or a saddle, under its bifurcation curves."""
     return _draw("stability", dataset, ax, at, options)
+
+
+def dispersion(
+    dataset: xr.Dataset, ax: Axes | None = None, *, at: At = None, **options: Unpack[Options]
+) -> Axes:
+    """Draw the largest multiplier of a lattice's uniform state on each mode, for one cell or a few."""
+    return _draw("dispersion", dataset, ax, at, options)
 
 
 def manifolds(

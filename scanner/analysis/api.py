@@ -30,6 +30,7 @@ def fixed_points(
     *,
     parameters: Mapping[str, float] | None = None,
     start: StartLike | None = None,
+    space: Mapping[str, Any] | None = None,
     period: int = 1,
     region: Region | None = None,
     outside_domain: bool = False,
@@ -40,6 +41,7 @@ def fixed_points(
         model: A model, a built-in's name or a function.
         parameters: Values over the model's defaults.
         start: A typical state. It is not a guess: its orbit only sets the scale of each variable.
+        space: As for `scan`. The uniform states are then found, each with its `dispersion` relation.
         period: The minimal period.
         region: (lowest, highest) for any variable. By default up to 10,000 times its typical size.
         outside_domain: Whether to keep states in which a non-negative variable is negative.
@@ -52,11 +54,15 @@ def fixed_points(
     [(0.0, 'source'), (1.0, 'source')]
     """
     settings = {"periods": [period], "region": region or {}, "outside_domain": outside_domain}
-    scan = describe(model, parameters=parameters, start=start, analysis=settings)
+    scan = describe(model, parameters=parameters, start=start, space=space, analysis=settings)
     with numerics():
         period = max([1, *scan.analysis.cycle_periods(scan.model)])
         if scan.model.fractional:
             return limit_records(LimitFamily(scan), period, notes=[])
+        if scan.space:
+            from scanner.analysis.lattice.analysis import uniform_cycles
+
+            return uniform_cycles(scan, period)
         return cycle_records(Family(scan), period, notes=[])
 
 
@@ -128,6 +134,8 @@ def analyze(scan: Scan, result: xr.Dataset | None = None) -> Analysis:
     require_parameter_axes(scan.model, list(scan.axis_names))
     with stage("Analysing") as shown, numerics():
         budget = TimeBudget(scan.analysis.time_limit, shown)
+        if scan.space:
+            return _of_lattice(scan, budget)
         family = (LimitFamily if scan.model.fractional else Family)(scan, budget)
         with budget.task("", share=0.5 if asked.manifolds or asked.tangencies else 1):
             if isinstance(family, LimitFamily):
@@ -161,6 +169,15 @@ def _with_control(scan: Scan, analysis: Analysis) -> Analysis:
     )
 
 
+def _of_lattice(scan: Scan, budget: TimeBudget) -> Analysis:
+    from scanner.analysis.lattice.analysis import lattice_analysis
+
+    analysis = lattice_analysis(scan, budget)
+    if scan.analysis.symbolic and "modes" in analysis:
+        _add_closed_forms(analysis, scan, budget)
+    return analysis
+
+
 def _add_global_analysis(analysis: Analysis, family: Family, scan: Scan) -> None:
     """Add manifolds and tangencies. Their points, curves and notes go after the local ones."""
     from scanner.analysis.manifolds.analysis import global_analysis
@@ -178,6 +195,11 @@ def _add_closed_forms(analysis: Analysis, scan: Scan, budget: TimeBudget) -> Non
     start_child()
     from scanner.analysis.symbolic.closed_forms import closed_forms
 
+    if scan.space:
+        from scanner.analysis.lattice.family import uniform_scan
+
+        scan = uniform_scan(scan)
+        analysis["notes"].append("The closed forms are those of the uniform mode. Another may be unstable.")
     budget.stage("Closed forms")
     forms = closed_forms(scan, lambda at: cycle_records(Family(at), 1, []), scan.analysis.time_limit / 4)
     analysis["symbolic"] = forms

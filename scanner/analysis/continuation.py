@@ -37,6 +37,8 @@ class End(StrEnum):
     MIRROR = auto()
     NONHYPERBOLIC = auto()
     OVERTAKEN = auto()
+    UNIFORM = auto()
+    CORNER = auto()
     GOAL = auto()
     """The path has come to the point that was sought. No result holds this one."""
 

@@ -28,6 +28,35 @@ GLOBAL_KINDS = ("homoclinic_tangency", "heteroclinic_tangency", "snap_back")
 """The bifurcations that change an attractor as a whole, though the cycle that they belong to is unstable."""
 
 
+class ModeRecord(TypedDict):
+    """A mode of a space, with its twins. None for what is not known."""
+
+    eigenvalue: float | None
+    multiplicity: int | None
+    wavenumber: NotRequired[list[float]]
+    """On a lattice: in radians for each site, along each axis."""
+
+
+class ModeMultipliers(ModeRecord):
+    multipliers: Multipliers
+
+
+class Dispersion(TypedDict):
+    """The largest modulus of a multiplier on each mode, the uniform one first."""
+
+    eigenvalue: list[float | None]
+    multiplicity: list[int | None]
+    modulus: list[float | None]
+
+
+class ModeSummary(TypedDict):
+    """The formula whose eigenvalues name a space's modes, and how many distinct ones were found."""
+
+    operator: str | None
+    count: int
+    complete: bool
+
+
 class FixedPoint(TypedDict):
     """A fixed point, or a cycle, which also has its `period` and its `orbit`."""
 
@@ -40,6 +69,9 @@ class FixedPoint(TypedDict):
     """If it stands for a continuum of fixed points: the variables that can have any value there."""
     eigenvalues: NotRequired[Multipliers]
     """At a fixed point of a fractional map: those of step^ν F′."""
+    mode: NotRequired[ModeMultipliers]
+    """Over a space: the least stable mode but the uniform one, whose `multipliers` are above."""
+    dispersion: NotRequired[Dispersion]
 
 
 class CycleRecord(TypedDict):
@@ -74,6 +106,12 @@ class LocalPoint(CycleRecord):
     parameters: Values
     coefficients: Coefficients
     criticality: Criticality | None
+    stable: NotRequired[bool]
+    """Over a space: whether no multiplier of any mode is outside the unit circle."""
+    eigenvalue: NotRequired[float | None]
+    """A Turing point has the keys of a `ModeRecord`, and the `multipliers` of that mode."""
+    multiplicity: NotRequired[int | None]
+    wavenumber: NotRequired[list[float]]
     sides: NotRequired[list[BorderSide]]
     rate: NotRequired[float | None]
     side: NotRequired[Side | None]
@@ -136,6 +174,9 @@ class Curve(PathRecord):
     stable: list[bool]
     throughout: NotRequired[str]
     target: NotRequired[CyclePath]
+    eigenvalue: NotRequired[list[float | None]]
+    """Along a Turing curve: of the critical mode."""
+    multiplicity: NotRequired[list[int | None]]
 
 
 class Resonance(TypedDict):
@@ -266,6 +307,7 @@ class Analysis(TypedDict, total=False):
     critical_curves: list[CriticalCurve]
     symbolic: ClosedForms
     control: Control
+    modes: ModeSummary
 
 
 def empty_analysis() -> Analysis:

@@ -179,7 +179,13 @@ class AnalysisSettings(Section):
         return sorted({period // stride for period in self.periods} - {0, 1})
 
     def require_meaning(self, model: Model) -> None:
-        """Refuse what would be answered as if a fractional map had no memory."""
+        """Refuse what would be answered as if a map had no memory, or no space."""
+        for name in ("manifolds", "tangencies"):
+            if model.space and getattr(self, name):
+                raise InputError(
+                    f"[analysis] {name} is not for a map with a [space]: its manifolds have as many "
+                    "dimensions as it has sites.\nAnalyse the map of one site, without the coupling."
+                )
         for name, reason in NOT_FRACTIONAL.items():
             if model.fractional and getattr(self, name):
                 raise InputError(f"[analysis] {name} is not for a fractional map: {reason}")

@@ -57,6 +57,7 @@ def _orbits(launch: Launcher, scan: Scan, found: Verdicts) -> Orbits:
         found.state,
         end,
         escaped_by,
+        orbit.transient,
     )
 
 

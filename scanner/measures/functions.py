@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.limits import MAX_DIMENSION
+from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.measures import bands
 from scanner_kernels.measures.alignment import alignment_indices
 from scanner_kernels.measures.correlation_dimension import correlation_dimension
@@ -88,6 +89,16 @@ def _alignment(orbits: Orbits, calls: Sequence[Call], _: Observe) -> list[np.nda
     counts = [int(call.options[0]) if call.options else 2 for call in calls]
     indices = {count: alignment_indices(orbits, count) for count in set(counts)}
     return [indices[count][int(call.function == "gali")] for call, count in zip(calls, counts, strict=True)]
+
+
+def _transverse(orbits: Orbits, calls: Sequence[Call], _: Observe) -> list[np.ndarray]:
+    from scanner_kernels.lattice.transverse import transverse_exponents
+
+    system = orbits.launch.system
+    assert isinstance(system, LatticeSystem)
+    return [
+        transverse_exponents(system, orbits.parameters, orbits.start, orbits.transient, orbits.steps)
+    ] * len(calls)
 
 
 def _permutation_entropies(orbits: Orbits, calls: Sequence[Call], observe: Observe) -> list[np.ndarray]:
@@ -211,4 +222,5 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "sali": Function("sali()", _alignment, formulas=(0, 0), tangents=True),
     "gali": Function("gali(2)", _alignment, formulas=(0, 0), options={"k": Option(None, 2)}, tangents=True),
+    "transverse_exponent": Function("transverse_exponent()", _transverse, formulas=(0, 0)),
 }

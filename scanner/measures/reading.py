@@ -19,6 +19,8 @@ from scanner.limits import MAX_MEASURES, MAX_NAME_LENGTH
 from scanner.measures.functions import FUNCTIONS, Call, Option
 from scanner.measures.python import PythonMeasure, keywords_of, read_python_measure
 from scanner.models.definition import Model, scope_of
+from scanner.models.tracing import trace
+from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps.system import System
 from scanner_kernels.measures.observables import Observables, trace_observables
 
@@ -27,6 +29,8 @@ KINDS_OF_FIGURE = {
     *("codim2", "stability", "manifolds", "phase", "series"),
 }
 """A measure's name is that of its figure, so it cannot be one of these."""
+KINDS_OVER_SPACE = {"pattern", "spacetime", "dispersion"}
+"""Nor one of these, if the map has a space."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +155,7 @@ def _check_name(name: Any, model: Model, taken: Collection[str]) -> None:
         "an axis": name in taken and name in model.parameters,
         "a dataset or a dimension of results": name in taken or name in quantities_in({}),
         "a column of tables": is_column,
-        "a kind of figure": name in KINDS_OF_FIGURE,
+        "a kind of figure": name in KINDS_OF_FIGURE or (model.space and name in KINDS_OVER_SPACE),
     }
     for owner in (owner for owner, has_it in owners.items() if has_it):
         raise InputError(f"{owner} has this name. Choose another, such as my_{name}.")
@@ -190,9 +194,35 @@ def _read_option(what: str, option: Option, value: float | None) -> float:
     return int(value) if option.whole else value
 
 
+def _require_synchrony(model: Model) -> None:
+    """Refuse a map that has no synchronous state, or no modes across it."""
+    from scanner_kernels.lattice.modes import NoSharedModes, modes_of
+    from scanner_kernels.lattice.uniform import why_not_uniform
+
+    if not isinstance(system := trace(model), LatticeSystem) or system.space.sites == 1:
+        raise InputError("transverse_exponent compares sites, and needs a [space] of two or more.")
+    if reason := why_not_uniform(system):
+        raise InputError(
+            f"transverse_exponent needs a synchronous state, and {model.name} has none, since {reason}.\n"
+            "Measure how far the sites are apart, with mean(site_std(x))."
+        )
+    try:
+        errors = modes_of(system).errors
+    except NoSharedModes as cause:
+        raise InputError(f"transverse_exponent works mode by mode, but {cause}") from None
+    if errors is not None and (error := errors[[0, -1]].max()):
+        warnings.warn(
+            "The space is too large to find all its eigenvalues. transverse_exponent takes a sample of them, "
+            f"whose ends are right to {error:.1g}.",
+            stacklevel=1,
+        )
+
+
 def _check_call(call: Call, name: str, model: Model, steps: int) -> None:
     """Refuse a call that the map or the steps cannot serve, and warn of one that takes only some steps."""
     function, n = FUNCTIONS[call.function], len(model.variables)
+    if call.function == "transverse_exponent":
+        _require_synchrony(model)
     if function.tangents and model.fractional:
         raise InputError(
             f"{call.function} tells chaos by how fast tangents align, and a fractional map's memory "

@@ -84,7 +84,7 @@ def local_analysis(
         tracer.diagram.has_twins |= len(points) < len(tracer.diagram.points)
         points.sort(key=lambda point: (point.cycle.period, *point.cycle.u[::-1]))
         analysis |= tracer.records()
-        analysis["points"] = [records.point_record(point) for point in points]
+        analysis["points"] += [records.point_record(point) for point in points]
         analysis["notes"] += [
             *omissions.of_paths(family, tracer.diagram, periods),
             *tracer.notes(),

@@ -89,7 +89,7 @@ def branch_records(parts: Sequence[MarkedPath]) -> list[results.Branch]:
                 waiting.remove(part)
                 more, end = _cycles_along(part)[:: -1 if near == side else 1], -1 - near
                 cycles, ends[side] = cycles + more if side else more + cycles, part.path.ends[end]
-        record: results.Branch = {**_path_record(cycles, ends), "type": [_type(cycle) for cycle in cycles]}
+        record: results.Branch = {**path_record(cycles, ends), "type": [_type(cycle) for cycle in cycles]}
         if section := first.path.equations.section:
             record["type"] = [transverse_type(cycle, section) for cycle in cycles]
             record["free"] = free_variables(cycles[0], section)
@@ -136,7 +136,7 @@ def curve_record(curve: BifurcationCurve) -> results.Curve:
         cycles.append(point.cycle if point else node.cycle)
         criticality.append(None if point else curve.criticality(node))
         stable.append(curve.is_stable(node))
-    path = _path_record(cycles, curve.path.ends)
+    path = path_record(cycles, curve.path.ends)
     record: results.Curve = {"kind": curve.kind, **path, "criticality": criticality, "stable": stable}
     return {**record, "throughout": curve.throughout} if curve.throughout else record
 
@@ -166,7 +166,7 @@ def places_along(traced: MarkedPath) -> list[float]:
     return sorted(places + between)
 
 
-def _path_record(cycles: list[Cycle], ends: Sequence[End]) -> results.PathRecord:
+def path_record(cycles: list[Cycle], ends: Sequence[End]) -> results.PathRecord:
     family = cycles[0].family
     return {
         "period": cycles[0].period * family.stride,

@@ -13,6 +13,7 @@ from scanner.indicators import quantities_in
 from scanner.output.plot.panels import (
     basin_maps,
     diagrams,
+    dispersion,
     ensembles,
     exponent_maps,
     manifold_lines,
@@ -81,6 +82,15 @@ _OF_VERDICTS = {
     ),
     "regime": Kind(period_maps.draw_regime, "What the orbit of each cell does in the long run.", height=0.7),
 }
+_OF_MODES = {
+    "dispersion": Kind(
+        dispersion.draw_dispersion,
+        "The largest modulus of a multiplier of the uniform state, on each mode. Above 1 the mode grows.",
+        axes=(0, 1),
+        height=2.6,
+    )
+}
+"""An ordinary map may have a measure of this name, which then takes its place."""
 _OF_STRUCTURE = {
     "multistability": Kind(
         basin_maps.draw_multistability, "How many attractors the starts reach.", height=0.95
@@ -136,7 +146,7 @@ def kinds_of(dataset: xr.Dataset) -> dict[str, Kind]:
         for quantity in quantities_in(tables_of(dataset)).values()
         if (plot := quantity.plot)
     }
-    kinds = _OF_VERDICTS | of_indicators | _OF_STRUCTURE
+    kinds = _OF_VERDICTS | _OF_MODES | of_indicators | _OF_STRUCTURE
     return kinds | _kinds_over_replicates(dataset) if has_replicates(dataset) else kinds
 
 
@@ -295,6 +305,8 @@ def axes_shown(dataset: xr.Dataset, names: Sequence[str]) -> int:
             least = "two axes" if min(kinds[name].axes) == 2 else "an axis"
             raise InputError(f"A {name} figure needs {least} to vary along; this result has {listing(axes)}.")
     counts = [n for n in range(len(axes) + 1) if all(n in kinds[name].axes for name in names)]
+    if len(names) > 1 and any(kinds[name] is _OF_MODES["dispersion"] for name in names):
+        counts = [n for n in counts if not n]  # Its own axis is that of the modes.
     if not counts:
         raise InputError(f"The kinds {listing(names)} have no axes in common. Draw them as separate figures.")
     return counts[-1]

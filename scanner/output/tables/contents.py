@@ -14,6 +14,8 @@ ENDS = {
     "domain": "leaves the domain",
     "nonhyperbolic": "its saddle or repeller bifurcates",
     "overtaken": "other manifolds cross first",
+    "uniform": "the uniform mode turns unstable",
+    "corner": "another kind takes over",
     "closed": "closed loop",
     "resonance": "turns into a neutral saddle",
     "merged": "merges with a shorter cycle",
@@ -29,6 +31,9 @@ ENDS = {
 
 LIMIT_DIGITS = 7
 """Of the last of many tangencies that accumulate, which is only close to their limit."""
+
+MOST_MODES = 21
+"""Rows in the table of a dispersion relation."""
 
 MOST_VERTICES = 8
 """More than these trace a curve, and the table gives the extent of the region in their place."""
@@ -55,10 +60,13 @@ def heading_of(scan: Scan) -> str:
 def tables_of(scan: Scan, analysis: results.Analysis) -> list[Table]:
     """Tabulate what `scanner.analysis.api.analyze` found. Its `notes` belong under the tables."""
     axes = sum(len(axis.values) > 1 and axis.name in scan.parameters for axis in scan.axes)
+    if scan.space and "modes" not in analysis:  # It has no uniform state, and nothing was sought.
+        return []
     local = (point for point in analysis["points"] if "connection" not in point)
     if axes == 0:
         always = [Table.of("Fixed points", map(_cycle_row, analysis["fixed_points"]))]
         if_any = [Table.of("Cycles", map(_cycle_row, analysis["cycles"]))]
+        if_any += (_dispersion_table(each) for each in analysis["fixed_points"] if "dispersion" in each)
     elif axes == 1:
         always = [Table.of("Bifurcation points", map(_point_row, local))]
         if_any = [Table.of("Branches", map(_path_row, analysis["branches"]))]
@@ -81,7 +89,37 @@ def _cycle_row(cycle: results.FixedPoint) -> Row:
         ("eigenvalues of F'", _multipliers(cycle.get("eigenvalues", ()))),
         ("multipliers", _multipliers(cycle["multipliers"])),
         ("any value of", ", ".join(cycle.get("free", ()))),
+        *_mode_entries(mode := cycle.get("mode"), "least stable mode"),
+        ("its multipliers", _multipliers(mode["multipliers"][:MOST_MODES] if mode else ())),
     ]
+
+
+def _mode_entries(mode: results.ModeRecord | results.LocalPoint | None, heading: str) -> Row:
+    eigenvalue, count = (mode.get("eigenvalue"), mode.get("multiplicity")) if mode else (None, None)
+    return [
+        (heading, "" if eigenvalue is None else Number(eigenvalue, 10)),
+        ("multiplicity", str(count or "")),
+    ]
+
+
+def _dispersion_table(point: results.FixedPoint) -> Table:
+    """Tabulate a fixed point's modes. Of many, some that are evenly spread stand beside the least stable."""
+    relation = point["dispersion"]
+    moduli, count = relation["modulus"], len(relation["modulus"])
+    shown = {round(k * (count - 1) / (MOST_MODES - 1)) for k in range(MOST_MODES)}
+    shown.add(max(range(count), key=lambda k: moduli[k] or 0))
+    rows = (
+        [
+            *_mode_entries(
+                {"eigenvalue": relation["eigenvalue"][k], "multiplicity": relation["multiplicity"][k]},
+                "eigenvalue",
+            ),
+            ("largest modulus", "undefined" if (modulus := moduli[k]) is None else Number(modulus, 10)),
+        ]
+        for k in sorted(shown)
+    )
+    some = f", at {len(shown)} of its modes" * (len(shown) < count)
+    return Table.of(f"Dispersion relation of {_coordinates(point['state'], 7)}{some}", rows)
 
 
 def _point_row(point: results.LocalPoint) -> Row:
@@ -92,6 +130,8 @@ def _point_row(point: results.LocalPoint) -> Row:
         ("period", str(point["period"])),
         *number_entries(point["parameters"], 11),
         *number_entries(point["state"], 7),
+        *_mode_entries(point, "eigenvalue"),
+        ("other multipliers", {None: "", True: "stable", False: "unstable"}[point.get("stable")]),
         ("coefficients", ", ".join(f"{name} = {text}" for name, text in coefficients)),
         ("criticality", point["criticality"] or ""),
         ("rate", "" if rate is None else Number(rate, 7)),
@@ -113,9 +153,15 @@ def _path_row(path: results.Branch | results.Curve) -> Row:
         ("any value of", ", ".join(path.get("free", ())) if "type" in path else ""),
         ("types", _labels_along(path["type"]) if "type" in path else ""),
         ("criticality", _labels_along(path["criticality"]) if "criticality" in path else ""),
+        ("eigenvalues", "" if "type" in path else _extent(path.get("eigenvalue", ()))),
         (f"from {names}", place(0)),
         (f"to {names}", place(-1)),
     ]
+
+
+def _extent(values: Sequence[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return " to ".join(dict.fromkeys(Number(end(known), 6) for end in (max, min) if known))
 
 
 def _resonance_row(resonance: results.Resonance) -> Row:

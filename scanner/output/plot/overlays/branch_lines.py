@@ -94,6 +94,8 @@ def _lines(branch: Branch, axis: str, variable: str, circle: float) -> Iterator[
 
 def _involves_attractor(point: Point) -> bool:
     """Whether a cycle is stable on one side of this bifurcation."""
+    if "connection" not in point and "stable" in point:
+        return point["stable"]
     if "connection" not in point and "sides" in point:
         return any(side["type"] == "sink" for side in point["sides"])
     return math.hypot(*point["multipliers"][0]) < UNIT_CIRCLE

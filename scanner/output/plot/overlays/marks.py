@@ -32,11 +32,15 @@ KINDS = {
     "pitchfork": KindStyle("pitchfork", "#9b3d97", "v"),
     "flip": KindStyle("flip", "#ff4fb8", "o"),
     "NS": KindStyle("Neimark–Sacker", "#d1002f", "^"),
+    "turing": KindStyle("Turing", "#ff7f0e", "D"),
+    "turing_flip": KindStyle("Turing–flip", "#00a8c8", "p"),
+    "turing_NS": KindStyle("Turing–NS", "#7fbf00", "X"),
     "border_collision": KindStyle("border collision", "#8a5a00", "P"),
     "homoclinic_tangency": KindStyle("homoclinic tangency", "#ff7f0e", "*"),
     "heteroclinic_tangency": KindStyle("heteroclinic tangency", "#00a8c8", "X"),
     "snap_back": KindStyle("snap-back", "#7fbf00", "h"),
 }
+"""A lattice has no global bifurcations, so its own kinds share their colours."""
 ABBREVIATIONS = {
     "R1": ("R1", "1:1 resonance"),
     "R2": ("R2", "1:2 resonance"),
