@@ -125,7 +125,8 @@ def run(
     """
     from scanner.scanfile.reader import read_scan
 
-    described = read_scan(as_path(path, "The scan file"), with_spans(at))
+    earlier = None if output is None else as_path(output, "output")
+    described = read_scan(as_path(path, "The scan file"), with_spans(at), earlier)
     return result_of(
         described, output, force, device=device, threads=threads, client=client, progress=progress
     )

@@ -39,7 +39,7 @@ def explore(
     elif names_python_file(model):
         found = load_function(model, Path())
     elif model.lower().endswith(".toml"):
-        found = read_scan(model).model
+        found = read_scan(model, result=result).model
     else:
         raise InputError(f"--model takes a scan file or FILE.py:FUNCTION; found '{model}'.")
     figure = window.explore(result, found, kind=kind, at=chosen).figure

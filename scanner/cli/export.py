@@ -26,6 +26,9 @@ def export(
     samples: Annotated[
         bool, typer.Option("--samples", help="A row for each kept point of each orbit, as in a diagram.")
     ] = False,
+    sites: Annotated[
+        bool, typer.Option("--sites", help="Of a lattice or a network, a row for each site, with its state.")
+    ] = False,
 ) -> None:
     """Write a table with a row for each cell, for a spreadsheet or for MATLAB."""
     chosen = read_at(at, more)
@@ -37,13 +40,16 @@ def export(
 
     with load(result, lazy=True) as dataset:
         target = output or _checked(Path(str(result.expanduser()).removesuffix(PARTIAL)).with_suffix(".csv"))
-        table = Table(dataset, chosen, samples)
+        table = Table(dataset, chosen, samples, sites)
         write_table(table, target)
         unfinished = dataset.encoding["source"].endswith(PARTIAL)
     show_rows(f"Wrote {target}: {counted(table.rows, 'row')} of {listing(table.columns)}.")
     if table.left_out:
         advice = " For the points of the orbits, add --samples." * any(
             name in table.left_out for name in ("samples", "trajectory") if not samples
+        )
+        advice += " For the state of each site, add --sites." * (
+            "final_state" in table.left_out and not samples
         )
         show_rows(f"Datasets of the result that are not in the table: {', '.join(table.left_out)}.{advice}")
     if unfinished:

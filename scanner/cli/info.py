@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scanner.cli.output import show_rows
+from scanner.description.space_in_words import space_in_words
 from scanner.errors import InputError
 from scanner.indicators.measures import definition_of
 from scanner.storage.files import PARTIAL, beside, readable_size
@@ -50,6 +51,7 @@ def _rows(summary: "Summary") -> list[tuple[str, str]]:
     axes, attractors = tables["axes"], tables.get("attractors", {})
     versions, measures = json.loads(attrs["versions"]), tables.get("measures", {}).items()
     starts = len(attractors.get("starts", ())) + (attractors["count"] if attractors.get("box") else 0)
+    space, start = tables.get("space"), tables["start"].items()
     rate = "F_{}" if "fractional" in tables else "d{}/dt"
     rows = [
         ("Model", attrs["model"]),
@@ -60,9 +62,13 @@ def _rows(summary: "Summary") -> list[tuple[str, str]]:
             (name.capitalize(), _settings(tables.get(name, {})))
             for name in ("discretize", "fractional", "control", "time", "noise")
         ),
+        ("Space", f"{space_in_words(space)}; seed = {space['seed']}" if space else ""),
         *(("" if i else "Axes", f"{name}: {_axis(axis)}") for i, (name, axis) in enumerate(axes.items())),
         ("Parameters", _settings({k: v for k, v in tables["parameters"].items() if k not in axes})),
-        ("Start", _settings({k: v for k, v in tables["start"].items() if k not in axes})),
+        (
+            "Start",
+            _settings({k: "an array" if isinstance(v, dict) else v for k, v in start if k not in axes}),
+        ),
         ("Unbounded", ", ".join(tables.get("domain", {}).get("unbounded", ()))),
         ("Orbit", _settings({k: v for k, v in tables["orbit"].items() if v or k == "transient"})),
         *(("" if i else "Measures", f"{name} = {definition_of(x)}") for i, (name, x) in enumerate(measures)),

@@ -9,6 +9,7 @@ import typer
 
 from scanner.cli.assignments import MoreValues, option, read_assignments
 from scanner.cli.output import show_rows
+from scanner.description.space_in_words import space_in_words
 from scanner.indicators import quantities_in
 from scanner.limits import MAX_LIMIT_CYCLE
 from scanner.output.plot.saving import check_figure_path, save_figure
@@ -71,7 +72,8 @@ def _report(scan: "Scan", result: "xr.Dataset") -> Iterator[str]:
 
     regime, period = Regime(int(result["regime"])), int(result["period"])
     yield f"{scan.model.name} at {_assigned(scan.parameters)}" if scan.parameters else scan.model.name
-    rows = [("start", _assigned(scan.start)), ("regime", regime.label)]
+    rows = [("space", space_in_words(scan.space.as_table()))] if scan.space else []
+    rows += [("start", _state_text(scan, scan.inputs(np.zeros(1, int))[1])), ("regime", regime.label)]
     if regime is Regime.UNDECIDED:
         doubt = Doubt(int(result.get("doubt", Doubt.NONE)))
         rows += zip(("because", "what helps"), explain_doubt(doubt, scan.as_tables()), strict=True)
@@ -94,9 +96,7 @@ def _report(scan: "Scan", result: "xr.Dataset") -> Iterator[str]:
     if regime in (Regime.DIVERGED, Regime.INFEASIBLE):
         # The cell's final state may be undefined. The last one that was not says how the orbit left.
         for step, state in zip(finite["step"].values[-1:], finite.values[-1:], strict=True):
-            rows.append(
-                ("last state", f"{_assigned(dict(zip(scan.start, state, strict=True)))} at step {step}")
-            )
+            rows.append(("last state", f"{_state_text(scan, state)} at step {step}"))
     else:
         states = result["samples"].values[:period] if period else result["final_state"].values[None]
         rows += _state_rows("cycle" if period > 1 else "final state", scan, states, period)
@@ -108,7 +108,7 @@ def _report(scan: "Scan", result: "xr.Dataset") -> Iterator[str]:
 def _state_rows(label: str, scan: "Scan", states: "np.ndarray", period: int) -> Iterator[tuple[str, str]]:
     """Yield the first states of a cycle, under one label."""
     for k, state in enumerate(states[:LISTED_POINTS]):
-        yield "" if k else label, _assigned(dict(zip(scan.start, state, strict=True)))
+        yield "" if k else label, _state_text(scan, state)
     if period > LISTED_POINTS:
         yield "", f"and {period - LISTED_POINTS} more"
 
@@ -138,6 +138,15 @@ def _replicates_report(scan: "Scan", result: "xr.Dataset") -> Iterator[str]:
     for name in ("mle", *(name for name, each in quantities_in(scan.as_tables()).items() if not each.dims)):
         if name in result.data_vars and (words := mean_in_words(result, name)):
             yield f"  {name:<12} {words}"
+
+
+def _state_text(scan: "Scan", state: "np.ndarray") -> str:
+    """Give each variable's value or, where the sites differ in the digits shown, its range."""
+    sites, parts = state.reshape(-1, len(scan.start)), []
+    for name, low, high in zip(scan.start, sites.min(axis=0), sites.max(axis=0), strict=True):
+        is_uniform = f"{low:z.10g}" == f"{high:z.10g}"
+        parts.append(_assigned({name: low}) if is_uniform else f"{name} from {low:z.10g} to {high:z.10g}")
+    return ", ".join(parts) + " at every site" * bool(scan.space and all(" = " in part for part in parts))
 
 
 def _assigned(values: Mapping[str, float]) -> str:

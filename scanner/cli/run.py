@@ -139,7 +139,7 @@ def _run_one(job: Job, overrides: At, force: bool, where: dict[str, Any]) -> Non
 
     enable_disk_cache()
     with stage(f"Reading {job.source}"):
-        scan = with_stored_settings(read_scan(job.source, overrides), job.output, force)
+        scan = with_stored_settings(read_scan(job.source, overrides, job.output), job.output, force)
         execution = Run(scan, progress=True, **where)
     # A figure beside the result may be in a folder that the run has yet to make.
     if job.figure and (job.figure.parent != job.output.parent or job.figure.parent.exists()):

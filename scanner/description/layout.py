@@ -89,6 +89,14 @@ class Layout:
     def bytes_per_cell(self) -> int:
         return sum(np.dtype(f.dtype).itemsize * math.prod(self.cell_shape(n)) for n, f in self.fields.items())
 
+    @property
+    def how_to_shrink(self) -> str:
+        """Say what takes the room, where that is each cell's states, and what would take less."""
+        size = {name: math.prod(self.cell_shape(name)) for name in self.fields}
+        if size.get("samples", 0) > size["final_state"] or size["final_state"] == size["lost"]:
+            return "ask for fewer points" + " or samples" * ("samples" in size)
+        return f"ask for fewer points or sites: each cell keeps a state of {size['final_state']:,} numbers"
+
 
 def kept_steps(scan: Scan) -> np.ndarray:
     """The steps whose states a scan with no axes keeps. The start is step 0."""
@@ -143,11 +151,11 @@ def layout_of(scan: Scan) -> Layout:
         fields |= _coexistence_fields(real, with_samples=orbit.samples > 0)
         inner["attractor"] = np.arange(min(scan.attractors.keep, scan.attractors.start_count))
     layout = Layout(grid, inner, fields)
-    return _over_space(layout, scan.space) if scan.space else layout
+    return _over_space(layout, scan, scan.space) if scan.space else layout
 
 
-def _over_space(layout: Layout, space: IndexedSpace) -> Layout:
-    """Give each state the dimensions of the sites, and keep a graph's links."""
+def _over_space(layout: Layout, scan: Scan, space: IndexedSpace) -> Layout:
+    """Give each state the dimensions of the sites, and keep any links and starts that are arrays."""
     fields = {
         name: replace(each, dims=(*each.dims[:-1], *space.index, "variable"))
         if "variable" in each.dims and name != "lost"
@@ -164,6 +172,11 @@ def _over_space(layout: Layout, space: IndexedSpace) -> Layout:
             ),
             "link_weight": Constant(links.weights, "weight of a link", ("link",)),
         }
+    if scan.start_patterns:
+        absent = np.full(space.geometry.shape, np.nan)
+        starts = np.stack([scan.start_patterns.get(name, absent) for name in scan.start], axis=-1)
+        meaning = "the starts that were given site by site; NaN for the others"
+        constants["start_state"] = Constant(starts, meaning, (*space.index, "variable"))
     taken = {*RESERVED_NAMES, *layout.fields, *layout.inner, *constants, *list(inner)[len(space.index) :]}
     for name in taken.intersection(space.index):
         raise InputError(f"[space] index: results have a dataset or a dimension '{name}'. Choose another.")

@@ -32,11 +32,6 @@ class Rows(NamedTuple):
     """Where the numbers start if they do not show it. None if that cannot be told."""
 
 
-def read_links(given: Any, sites: int | None) -> Graph:
-    """Read the links in a file, or in a list or an array of rows."""
-    return graph_of(_listed_rows(given), sites)
-
-
 def graph_of(rows: Rows, sites: int | None) -> Graph:
     """Check the rows and number their sites from 0. A weight of 0 names two sites, and links none."""
     if not len(rows.values):
@@ -62,7 +57,7 @@ def graph_of(rows: Rows, sites: int | None) -> Graph:
     return Graph(links, sites, first)
 
 
-def _listed_rows(given: Any) -> Rows:
+def listed_rows(given: Any) -> Rows:
     """The rows of a list, an array or a data frame. Unless they show otherwise, they count from 0."""
     example = "as in [[0, 1], [1, 2, 0.5]]"
     given = np.asarray(given).tolist() if hasattr(given, "__array__") else given

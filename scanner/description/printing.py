@@ -4,10 +4,12 @@ import textwrap
 from collections.abc import Iterator
 
 from scanner.description.scan import Scan
+from scanner.description.space_in_words import space_in_words
 from scanner.errors import listing
 from scanner.indicators.measures import definition_of
 from scanner.models.definition import Fractional, Model
 from scanner.models.printing import caputo_sums, understood
+from scanner.models.space import IndexedSpace
 
 _DISTRIBUTIONS = {"normal": "standard normal", "uniform": "uniform on [-1, 1]"}
 
@@ -39,6 +41,8 @@ def _value(scan: Scan, name: str) -> str:
         if axis.name == name:
             first, last = axis.values[[0, -1]]
             return f"{name} takes {len(axis.values):,} values from {first:.10g} to {last:.10g}"
+    if name in scan.start_patterns:
+        return f"{name} is given site by site"
     if formula := {**scan.model.ties, **scan.start_formulas}.get(name):
         return f"{name} = {scan.model.program().understood(formula)}"
     return f"{name} = {({**scan.parameters, **scan.start})[name]:.10g}"
@@ -47,6 +51,8 @@ def _value(scan: Scan, name: str) -> str:
 def meanings_in(scan: Scan) -> Iterator[str]:
     """A sentence on each special part of the model: its steps, delays, forcing, control and domain."""
     model = scan.model
+    if model.space:
+        yield from _space_meanings(scan, model.space)
     stepping = (model.recipe or {}).get("discretize")
     if stepping:
         yield f"the rates are stepped by the method '{stepping['method']}', with step {stepping['step']}"
@@ -58,8 +64,9 @@ def meanings_in(scan: Scan) -> Iterator[str]:
         counts = "the number of steps times the step" if model.step else "the number of the step"
         repeats = f"; the equations repeat after {model.period} steps" if model.period else ""
         yield f"{model.time} is {counts}, 0 at the start{repeats}"
+    when = "step and site" if model.space else "step"
     for name, kind in model.noise.items():
-        yield f"{name} is {_DISTRIBUTIONS[kind]}, drawn anew at every step with seed {scan.seed}"
+        yield f"{name} is {_DISTRIBUTIONS[kind]}, drawn anew at every {when} with seed {scan.seed}"
     if scan.replicates:
         yield f"each cell has {scan.replicates:,} replicate{'s' * (scan.replicates > 1)} of the noise"
     if model.control:
@@ -76,6 +83,13 @@ def meanings_in(scan: Scan) -> Iterator[str]:
         yield f"{listing(model.unbounded)} may drift without bound; the verdict is that of the others"
     for name, length in model.wrap.items():
         yield f"{name} is an angle, wrapped to [0, {length:.10g})"
+
+
+def _space_meanings(scan: Scan, space: IndexedSpace) -> Iterator[str]:
+    yield f"the map runs on {space_in_words(space.as_table())}"
+    formulas = [*scan.model.ties.values(), *scan.start_formulas.values()]
+    if any("random()" in scan.model.program().understood(formula) for formula in formulas):
+        yield f"each random() is uniform on [-1, 1], drawn once for each site with seed {space.geometry.seed}"
 
 
 def _fractional_meanings(model: Model, memory: Fractional) -> Iterator[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from scanner.description.axes import Axis
 from scanner.description.control_targets import with_targets
 from scanner.description.settings import AnalysisSettings, AttractorSettings, OrbitSettings, SweepSettings
-from scanner.description.starts import Start, rows
+from scanner.description.starts import Start, pattern_table, rows
 from scanner.errors import InputError, listing
 from scanner.formulas.names import resolve
 from scanner.models.definition import Model, finite
@@ -49,6 +49,8 @@ class Scan:
     measures: "Measures | None" = None
     replicates: int | None = None
     """The sequences of noise that each cell is run under. Each replicate counts as a cell of the grid."""
+    start_patterns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The starts that were given site by site, in the shape of the space."""
 
     @property
     def space(self) -> "IndexedSpace | None":
@@ -115,6 +117,7 @@ class Scan:
             parameters={name: values.get(name, value) for name, value in self.parameters.items()},
             start={name: values.get(name, value) for name, value in self.start.items()},
             start_formulas={name: text for name, text in self.start_formulas.items() if name not in values},
+            start_patterns={name: x for name, x in self.start_patterns.items() if name not in values},
             axes=tuple(axis for axis in self.axes if axis.name not in values),
         ).resolved()
 
@@ -168,6 +171,7 @@ class Scan:
         model = self.model
         # Left out unless it is set, so that an older result is still the same scan.
         unbounded = {"unbounded": list(model.unbounded)} if model.unbounded else {}
+        patterns = {name: pattern_table(x) for name, x in self.start_patterns.items()}
         tables = {
             **(model.recipe or {"model": model.name}),
             **({"definitions": dict(model.definitions)} if model.definitions else {}),
@@ -177,7 +181,7 @@ class Scan:
             **({"control": model.control.as_table()} if model.control else {}),
             "domain": {"nonnegative": list(model.nonnegative), "wrap": dict(model.wrap), **unbounded},
             "parameters": {**self.parameters, **model.ties},
-            "start": {**self.start, **self.start_formulas},
+            "start": {**self.start, **self.start_formulas, **patterns},
             "axes": {axis.name: axis.as_table() for axis in self.axes},
             "orbit": self.orbit.as_table(),
             "analysis": self.analysis.as_table(),
@@ -188,4 +192,4 @@ class Scan:
 
     @functools.cached_property
     def _start(self) -> Start:
-        return Start(self.model, self.start, self.start_formulas)
+        return Start(self.model, self.start, self.start_formulas, self.start_patterns)

@@ -1,4 +1,4 @@
-"""Reading [space], and what a scan over a space may ask for."""
+"""Reading [space]: a ring, a sheet or a graph."""
 
 import math
 import os
@@ -9,30 +9,27 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SkipValidation
 
-from scanner.description.section import Count, Names, Section
+from scanner.description.section import Count, Section
 from scanner.errors import InputError
 from scanner.formulas.names import NAME, plain_name, spelled_out, unescaped
 from scanner.limits import MAX_LINKS, MAX_SEED, MAX_SITES
+from scanner.models.definition import as_list
 from scanner.models.space import IndexedSpace
 from scanner_kernels.lattice.space import Space
 
 DEFAULT_INDEX = ("i", "j")
 
 
-def _as_list(value: Any) -> Any:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
 class SpaceSettings(Section):
     """[space]: the sites at which the map runs, and the links between them."""
 
-    sites: Annotated[list[Count], BeforeValidator(_as_list)] | None = None
-    index: Names | None = None
+    sites: Annotated[list[Count], BeforeValidator(as_list)] | None = None
+    index: Annotated[list[str], BeforeValidator(as_list)] | None = None
     boundary: Literal["periodic", "no-flux"] | None = None
     radius: Count | None = Field(None, ge=1)
     """A ring links each site to so many on either side."""
     edges: SkipValidation[str | list[list[float]] | None] = None
-    """`read_links` judges it."""
+    """`graph_of` judges it."""
     seed: Count = Field(0, ge=0, le=MAX_SEED)
     """Of random()."""
 
@@ -83,25 +80,29 @@ def _check_radius(space: Space) -> None:
 
 def _graph(asked: SpaceSettings, shape: tuple[int, ...] | None, folder: Path) -> IndexedSpace:
     # Imported here, so that only a graph waits for the readers of files.
-    from scanner.description.links import read_links
+    from scanner.description.link_files import rows_in
+    from scanner.description.links import graph_of, listed_rows
 
     for key in ("boundary", "radius"):
         if getattr(asked, key) is not None:
             raise InputError(f"[space] {key}: a graph has none, since its edges are all its links.")
     if shape and len(shape) > 1:
         raise InputError("[space] sites: a graph's are one number, which may be left out.")
-    given: Any = asked.edges
-    path = folder / Path(str(given).replace("\\", "/")).expanduser() if _is_path(given) else None
+    path = link_file(asked.edges, folder)
     try:
-        links, sites, first = read_links(path or given, (shape and shape[0]) or None)
+        rows = rows_in(path) if path else listed_rows(asked.edges)
+        links, sites, first = graph_of(rows, shape[0] if shape else None)
     except InputError as error:
-        raise InputError(f"[space] edges: {error}") from None
+        raise InputError(f"[space] edges: {f'{path}: ' if path else ''}{error}") from None
     geometry = Space((sites,), seed=asked.seed, edges=links)
     return IndexedSpace(geometry, _index(asked.index, 1), path.name if path else None, first)
 
 
-def _is_path(edges: Any) -> bool:
-    return isinstance(edges, str | os.PathLike)
+def link_file(edges: Any, folder: Path) -> Path | None:
+    """The path that a value of `edges` names, if it is no list of links."""
+    if not isinstance(edges, str | os.PathLike):
+        return None
+    return folder / Path(os.fsdecode(edges).strip().replace("\\", "/")).expanduser()
 
 
 def _index(given: list[str] | None, axes: int) -> tuple[str, ...]:

@@ -1,9 +1,10 @@
-"""The start of a scan: numbers, formulas that are worked out for each cell, and delayed values."""
+"""The start of a scan: numbers, formulas that are worked out for each cell, patterns, and delayed values."""
 
 import functools
 import graphlib
+import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Start:
     model: Model
     numbers: Mapping[str, float]
     formulas: Mapping[str, str]
+    patterns: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def at(self, parameters: np.ndarray, given: Mapping[str, Any] | None = None) -> np.ndarray:
         """The state for each column of `parameters`. The variables in `given` keep those values.
@@ -31,7 +33,8 @@ class Start:
         """
         given, space = given or {}, self.model.space
         operators = _operators_on(space.geometry) if space else None
-        values = {name: np.asarray(x) for name, x in {**self.numbers, **given}.items()}
+        columns = {name: pattern.reshape(-1, 1) for name, pattern in self.patterns.items()}
+        values = {name: np.asarray(x) for name, x in {**self.numbers, **columns, **given}.items()}
         values |= dict(zip(self.model.parameters, parameters, strict=False))  # A replicate may follow.
         values |= dict.fromkeys(self.model.drivers, np.zeros(()))
         with np.errstate(all="ignore"):
@@ -83,6 +86,45 @@ def rows(values: list[Any], cells: int) -> np.ndarray:
     for row, value in zip(table, values, strict=True):
         row[:] = value
     return table
+
+
+def split_patterns(model: Model, given: Any) -> tuple[Any, dict[str, np.ndarray]]:
+    """Take from a start the variables that have a value for each site, and leave 1 in the place of each.
+
+    The whole start may be one array, with the variables last, as a result's `final_state` has them.
+    """
+    if model.space is None or given is None:
+        return given, {}
+    shape = model.space.geometry.shape
+    if hasattr(given, "__array__") and np.ndim(given) == len(shape) + 1:
+        given = list(np.moveaxis(np.asarray(given), -1, 0))
+    elif hasattr(given, "__array__") and np.shape(given) == shape and len(model.variables) == 1:
+        given = [given]
+    if isinstance(given, list | tuple) and len(given) == len(model.variables):
+        given = dict(zip(model.variables, given, strict=True))
+    if not isinstance(given, Mapping):
+        return given, {}
+    arrays = {name: x for name, x in given.items() if isinstance(x, list | tuple) or np.ndim(x)}
+    patterns = {name: _pattern(name, x, shape) for name, x in arrays.items()}
+    return {**given, **dict.fromkeys(patterns, 1.0)}, patterns
+
+
+def _pattern(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        values = np.asarray(None)
+    if values.shape != shape or values.dtype.kind not in "iuf":
+        found = f"the shape {values.shape}" if values.dtype.kind in "iuf" else "other entries"
+        raise InputError(f"[start] {name}: give a number for each site, in the shape {shape}; found {found}.")
+    if not np.isfinite(values).all():
+        raise InputError(f"[start] {name}: every site needs a finite number.")
+    return values.astype("<f8")
+
+
+def pattern_table(pattern: np.ndarray) -> dict[str, str]:
+    """What stands for a pattern in the tables of a result. Its values are a dataset."""
+    return {"sha256": hashlib.sha256(np.ascontiguousarray(pattern, "<f8").tobytes()).hexdigest()}
 
 
 def read_start(

@@ -6,8 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from scanner.description.axes import Axis, read_axis
 from scanner.description.fractional import check_fractional
+from scanner.description.lattice import check_lattice
 from scanner.description.layout import BASIN_NAMES, RESERVED_NAMES, affordable_states, layout_of
 from scanner.description.scan import Scan
 from scanner.description.settings import (
@@ -18,7 +21,7 @@ from scanner.description.settings import (
     SweepSettings,
 )
 from scanner.description.space import read_space
-from scanner.description.starts import read_start
+from scanner.description.starts import read_start, split_patterns
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.indicators.measures import StoredFunction
 from scanner.limits import MAX_AXES, MAX_CELLS
@@ -54,6 +57,7 @@ def describe(
         model = model.with_space(read_space(space))
     given, axes = _table(parameters, "[parameters]"), _table(axes, "[axes]")
     measures = _table(measures, "[measures]")
+    start, patterns = split_patterns(model, start)
     starts = None if start is None else model.by_variable(start, "[start]")
     model = tied(model, given, axes, starts, partial(_names_in, measures) if measures else None)
     if model.recipe is None:
@@ -76,6 +80,7 @@ def describe(
         sweep=None if sweep is None else SweepSettings.read(sweep, "[sweep]"),
         seed=noise.seed,
         start_formulas=formulas,
+        start_patterns=patterns,
         replicates=noise.replicates,
     )
     _check_replicates(scan)
@@ -84,6 +89,7 @@ def describe(
         scan = replace(scan, orbit=scan.orbit.model_copy(update={"samples": kept}))
     scan.analysis.check(model, names)
     check_fractional(scan)
+    check_lattice(scan)
     _check_sweep(scan)
     _check_axis_names(scan)
     if measures := {name: x for name, x in measures.items() if not isinstance(x, StoredFunction)}:
@@ -147,7 +153,8 @@ def _attractors(
     """Read [attractors], and check it against the model and the axes."""
     starts_scanned = [name in model.variables for name in axes]
     one_system = bool(axes) and all(starts_scanned)
-    settings = AttractorSettings.read({"basins": one_system and not replicated, **table}, "[attractors]")
+    basins = one_system and not (replicated or model.space)
+    settings = AttractorSettings.read({"basins": basins, **table}, "[attractors]")
     if settings.basins and not one_system:
         raise InputError("[attractors] basins needs every axis to be a variable, so that the map is fixed.")
     if settings.start_count and any(starts_scanned):
@@ -222,6 +229,11 @@ def _parameters(model: Model, given: Mapping[str, Any], scanned: Mapping[str, fl
     ]
     given = {name: value for name, value in given.items() if name not in followed}
     model.require_names(given, model.parameters, "[parameters]")
+    for name in (name for name, x in given.items() if model.space and (isinstance(x, list) or np.ndim(x))):
+        raise InputError(
+            f"[parameters] {name}: to differ from site to site, a parameter is a formula of the index or of "
+            'random(), as in "2 + 0.1*random()".'
+        )
     defaults = {name: value for name, value in model.parameters.items() if value is not None}
     values = {**scanned, **defaults, **{name: finite(x, f"[parameters] {name}") for name, x in given.items()}}
     if missing := [name for name in model.parameters if name not in values]:

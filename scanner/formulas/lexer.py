@@ -58,7 +58,7 @@ _SIGNS = {
 _NOT_READ = {
     "begin": f"of LaTeX's environments only cases is read. Paste one equation; {STRAY_SIGNS['?']}",
     "nabla": STRAY_SIGNS["∇"],
-    "sum": STRAY_SIGNS["∑"],
+    "sum": f"LaTeX's \\sum is not read: {STRAY_SIGNS['∑']}",
     "over": "write \\frac{a}{b}.",
     **dict.fromkeys(("mod", "bmod", "pmod"), REMAINDER_HINT),
 }

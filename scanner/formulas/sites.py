@@ -18,6 +18,7 @@ Offset = dict[str, int]
 
 _SITE = re.compile(rf"(?P<name>{NAME})(?P<shift>[-+][0-9]{{1,9}})?")
 _SUBSCRIPT = re.compile(r"(?P<stem>.+?)_(?:\{(?P<braced>[^{}]+)\}|\((?P<round>[^()]+)\)|(?P<bare>[^\W_]+))")
+_INDEX_IN_KEY = re.compile(r"(?:_\{|_?\(|\[)(?P<inside>[^{}()\[\]]+)[})\]]|_(?P<bare>[^\W_]+)")
 _LOWERED = re.compile("(?P<stem>.+?)(?P<index>[ₐ-ₜᵢⱼ][ₐ-ₜᵢⱼ₀-₉₊₋]*)")
 
 
@@ -47,6 +48,20 @@ def split_subscript(word: str, sites: Sequence[str]) -> tuple[str, Offset]:
     return found["stem"] + (f"_{{{','.join(others)}}}" if others else ""), offset
 
 
+def without_site(key: str, sites: Sequence[str]) -> str:
+    """Take the site out of a left-hand side that has no spaces: x_{i,j}^{t+1} gives x(t+1)."""
+
+    def remainder(found: re.Match[str]) -> str:
+        offset, others = split_index(found["inside"] or found["bare"], sites)
+        if any(offset.values()):
+            raise InputError(f"this must be the site's own value, with no shift of {' or '.join(offset)}.")
+        return found[0].replace(found["inside"] or found["bare"], ",".join(others)) if others else ""
+
+    key = re.sub("[ᵢⱼ]+", lambda found: f"_{unicodedata.normalize('NFKC', found[0])}", key)
+    plain = _INDEX_IN_KEY.sub(remainder, key)
+    return plain if plain == key else re.sub(r"\^[{(]*([^{}()]+)[)}]*$", r"(\1)", plain)
+
+
 class SiteIndices:
     """The indices of sites in one formula. Each is taken out, and what is left is read as without a space."""
 
@@ -72,7 +87,9 @@ class SiteIndices:
                 other = f"{stem}[{[*offset][-1]}{sign.text}{number.text}] for the value at that site"
                 spaced = f"{word.text} {sign.text} {number.text} with spaces"
                 self._ambiguities.add(sign.start, f"this has two readings. Write {other}, or {spaced}.")
-        return word._replace(text=stem), offset
+        # A file that declares x_i calls the same value at the next site x_{i+1}.
+        declared = self._symbols.declared(stem) or self._symbols.declared(f"{stem}_{''.join(self._sites)}")
+        return word._replace(text=declared or stem), offset
 
     def in_brackets(self, name: str, offset: Offset, rest: deque[Lexeme]) -> Offset:
         """Add the site in the brackets after a name to `offset`. Any step stays in `rest`."""

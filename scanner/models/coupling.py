@@ -3,13 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from scanner.errors import InputError, listing
 from scanner.models.definition import Model
-from scanner_kernels.jaxpr.interpreter import Operation, Traced, operations
-from scanner_kernels.lattice.operators import INDEX, OPERATORS, SHIFT, evaluate_with, operators_in
+from scanner_kernels.jaxpr.interpreter import Operation, Traced, argument_types, operations
+from scanner_kernels.lattice.operators import (
+    INDEX,
+    OPERATORS,
+    SHIFT,
+    evaluate_with,
+    holds_operator,
+    operators_in,
+)
 from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps.system import System
 
@@ -17,16 +25,18 @@ _STAND_IN = 0.375
 """What an operator gives at a lone site, as a share of its operand. It cancels no usual term."""
 
 
-def require_operators_fit(model: Model, traced: Traced) -> None:
-    """Refuse an operator that has no meaning on the model's space, or on none."""
+def with_checked_operators(model: Model, traced: Any) -> Any:
+    """Return the map with no operator inside a call, a loop or a branch. Refuse one that suits no space."""
     if not (used := operators_in(traced)):
-        return
+        return traced
     if model.space is None:
         names = listing(sorted("shifted" if name == SHIFT else name for name in used))
         raise InputError(
             f"{model.name} uses {names}, which needs a space of sites. Give scan or orbit one, as in "
             'space={"sites": 100}, or add a table [space] to the scan file.'
         )
+    if any(each.name not in OPERATORS and holds_operator(each) for each in operations(traced)):
+        traced = _hoisted(model, traced)
     axes = len(model.space.index)
     has = f"its space has {'two indices' if axes > 1 else 'one index'}"
     for operation in operations(traced):
@@ -42,8 +52,18 @@ def require_operators_fit(model: Model, traced: Traced) -> None:
             )
         if name == INDEX and not (_are_whole(settings["axis"]) and 0 <= settings["axis"] < axes):
             raise InputError(f"{model.name} asks for site_index({settings['axis']!r}), but {has}.")
-        if name not in OPERATORS and (callee := operation.callee) is not None:
-            require_operators_fit(model, callee)
+    return traced
+
+
+def _hoisted(model: Model, traced: Traced) -> Any:
+    from scanner_kernels.lattice.site_map import MisplacedOperator, hoisted
+
+    types = argument_types(traced)
+    try:
+        with jax.enable_x64(types[0].dtype == jnp.float64):
+            return jax.make_jaxpr(lambda *given: hoisted(traced, given))(*types)
+    except MisplacedOperator as error:
+        raise InputError(f"{model.name} cannot be run. {error}") from None
 
 
 def _are_whole(*numbers: Any) -> bool:

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 DISTRIBUTIONS = ("normal", "uniform")
 COUNTS_STEPS = "The period counts steps: for differential equations, the forcing's own over the step size."
+ONE_SITE = (
+    '\nFor a ring, a sheet or a network, write the map of one site, as in x = "f + d*laplacian(f)", and give '
+    "it a [space] with sites = 100."
+)
 
 StartLike: TypeAlias = float | str | Sequence[float | str] | Mapping[str, float | str] | np.ndarray
 
@@ -145,6 +149,7 @@ class Model:
         if not 1 <= len(self.variables) <= MAX_DIMENSION:
             raise InputError(
                 f"{self.name} has {len(self.variables)} variables; a map needs from 1 to {MAX_DIMENSION}."
+                + ONE_SITE * bool(self.variables)
             )
         if len(self.parameters) > MAX_PARAMETERS:
             raise InputError(

@@ -11,7 +11,7 @@ from jax import Array
 
 from scanner import cuda
 from scanner.errors import InputError, listing
-from scanner.models.coupling import require_operators_fit
+from scanner.models.coupling import with_checked_operators
 from scanner.models.definition import Model
 from scanner.models.diagnostics import explain_errors
 from scanner.models.source_digest import source_digest_of
@@ -41,7 +41,7 @@ def trace(model: Model, precision: str = "float64") -> System:
 
 
 def _system_of(model: Model, precision: str) -> System:
-    traced = jaxpr_of(model, precision)
+    traced = with_checked_operators(model, jaxpr_of(model, precision))
     replay, fingerprint = as_function(traced), fingerprint_of(traced, source_digest_of)
 
     def function(state: State, parameters: Parameters) -> State:
@@ -64,7 +64,6 @@ def _system_of(model: Model, precision: str) -> System:
         forcing=Forcing(model.period, tuple(model.noise.values())) if model.drivers else None,
         unbounded=tuple(map(model.variables.index, model.unbounded)),
     )
-    require_operators_fit(model, traced)
     if model.space:
         return LatticeSystem(**_fields_of(system), space=model.space.geometry)
     return _with_memory(system, model) if model.fractional else system

@@ -35,8 +35,8 @@ def entry(table: str, key: str) -> Iterator[None]:
 
 
 def entry_named_in(message: str) -> tuple[str, str]:
-    """The table and the key of a message that begins "[table] key:"."""
-    found = re.match(r"\[(\w+)\] ([^:\n]+):", message)
+    """The table and the key of a message that begins "[table] key:" or "[table] key must"."""
+    found = re.match(r"\[(\w+)\] (\w+(?=[.\w]* must )|[^:\n]+(?=:))", message)
     return (found[1], found[2]) if found else ("", "")
 
 

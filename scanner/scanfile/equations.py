@@ -12,7 +12,7 @@ from scanner.errors import InputError
 from scanner.formulas.names import NAME, Notation, delayed_name, next_name, resolve
 from scanner.formulas.program import Definition, Program
 from scanner.limits import MAX_DIMENSION, MAX_PARAMETERS
-from scanner.models.definition import Model
+from scanner.models.definition import ONE_SITE, Model
 from scanner.scanfile.diagnostics import EntryError, entry
 from scanner.scanfile.left_sides import Side, read_side, without_side
 from scanner.scanfile.tables import table_for_key
@@ -101,13 +101,14 @@ def _equations(
 ) -> tuple[dict[str, str], dict[str, Any], Notation]:
     """Each variable's key and right-hand side, and the way in which the left-hand sides count steps."""
     if not 1 <= len(given) <= MAX_DIMENSION:
-        raise InputError(f"[{table}] has {len(given)} equations; it needs from 1 to {MAX_DIMENSION}.")
-    continuous = table == "ode"
+        advice = ONE_SITE * bool(given)
+        raise InputError(f"[{table}] has {len(given)} equations; it needs from 1 to {MAX_DIMENSION}.{advice}")
+    continuous, sites = table == "ode", drivers.sites
     keys, formulas = {}, {}
     sides: list[Side] = []
     for key, text in given.items():
         with entry(table, key):
-            formula, side = without_side(text, read_side(key, continuous), continuous)
+            formula, side = without_side(text, read_side(key, continuous, sites), continuous, sites)
             if side.variable in keys:
                 raise InputError(f"{side.variable} has an equation already. Keep one.")
             if sides and _step_offset(side) != _step_offset(sides[0]):
@@ -115,7 +116,7 @@ def _equations(
         keys[side.variable], formulas[side.variable] = key, formula
         sides.append(side)
     delayed = _DELAY.findall(" ".join(map(str, given.values())))
-    letters = [x for x in [*(side.letter for side in sides), *delayed] if x and x not in drivers.sites]
+    letters = [x for x in [*(side.letter for side in sides), *delayed] if x and x not in sites]
     notation = drivers._replace(
         letter=next(iter(letters), None), lead=_step_offset(sides[0]), continuous=continuous
     )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from scanner.errors import InputError
 from scanner.formulas.lexer import LATEX_FRAME, PLAIN_SIGNS
 from scanner.formulas.names import NAME, delayed_name, plain_name, resolve, unescaped
+from scanner.formulas.sites import without_site
 from scanner.formulas.symbol_table import INDEX_PATTERN, subscripted
 from scanner.models.definition import Model
 
@@ -36,11 +37,11 @@ class Side(NamedTuple):
     """Whether a subscript that holds a shift is in braces."""
 
 
-def read_side(key: str, continuous: bool) -> Side:
-    """Return what a key of [map] or [ode] gives."""
+def read_side(key: str, continuous: bool, sites: tuple[str, ...] = ()) -> Side:
+    """Return what a key of [map] or [ode] gives. `sites` are the indices of any space."""
     if re.fullmatch(NAME, key):
         return Side(key)
-    text = _compact(key)
+    text = _compact(key, sites)
     if _SECOND_RATE.search(text):
         raise InputError('make the first derivative a variable, as in x = "v" and v = "-x".')
     rate = _RATE.fullmatch(unicodedata.normalize("NFD", text))
@@ -65,14 +66,14 @@ def read_side(key: str, continuous: bool) -> Side:
     return side._replace(variable=variable, lead=None if continuous else side.lead)
 
 
-def without_side(formula: Any, side: Side, continuous: bool) -> tuple[Any, Side]:
+def without_side(formula: Any, side: Side, continuous: bool, sites: tuple[str, ...] = ()) -> tuple[Any, Side]:
     """Blank out the left-hand side of an equation that was pasted whole, and return what it says."""
     equals = _EQUALS.search(formula) if isinstance(formula, str) else None
     if equals is None:
         return formula, side
     left = formula[: equals.start()]
     try:
-        pasted = read_side(left, continuous)
+        pasted = read_side(left, continuous, sites)
     except InputError:
         return formula, side
     # As a key, x_n would declare a variable of that name.
@@ -85,7 +86,10 @@ def without_side(formula: Any, side: Side, continuous: bool) -> tuple[Any, Side]
 
 def variable_at_start(key: str, model: Model) -> str | None:
     """The variable whose start a key such as x(0), x(-1) or x(n-1) gives."""
-    found = _AT_STEP.fullmatch(_compact(key))
+    text = _compact(key, model.notation.sites)
+    if model.space and (variable := resolve(plain_name(text), model.variables)):
+        return variable
+    found = _AT_STEP.fullmatch(text)
     if not found or not (found["letter"] or found["shift"]):
         return None
     variable = resolve(plain_name(found["stem"]), model.variables)
@@ -95,7 +99,8 @@ def variable_at_start(key: str, model: Model) -> str | None:
     return name if (name := delayed_name(variable, lag)) in model.variables else None
 
 
-def _compact(key: str) -> str:
-    """The key in plain signs, with the backslashes that double quotes turned into control characters."""
+def _compact(key: str, sites: tuple[str, ...]) -> str:
+    """The key in plain signs, with no site, and with the backslashes that double quotes took for escapes."""
     text = unescaped(key).translate(PLAIN_SIGNS).replace(r"\mathrm{d}", "d")
-    return re.sub(rf"{LATEX_FRAME}|\\(?:left|right|[,;!])|[\s$&]", "", text)
+    text = re.sub(rf"{LATEX_FRAME}|\\(?:left|right|[,;!])|[\s$&]", "", text)
+    return without_site(text, sites) if sites else text

@@ -27,6 +27,7 @@ from scanner.models.tracing import trace
 from scanner.scanfile.caputo import refuse_pasted_sum
 from scanner.scanfile.diagnostics import EntryError, entry, entry_named_in
 from scanner.scanfile.python_file import load_function, names_python_file
+from scanner.scanfile.stored_arrays import patterns_of_result, space_in_file, space_of_result
 from scanner.scanfile.tables import (
     SETTINGS,
     ControlTable,
@@ -43,13 +44,16 @@ from scanner.scanfile.text import line_of, parse_toml, read_text
 _MODEL_SOURCES = {"model": "'model'", "map": "[map]", "ode": "[ode]"}
 
 
-def read_scan(path: str | os.PathLike[str], at: At | None = None) -> Scan:
+def read_scan(path: str | os.PathLike[str], at: At | None = None, result: Path | None = None) -> Scan:
     """Read and check a scan file. If it names a Python file, that file is run.
 
-    A value in `at` fixes its name in place of any axis, and a range makes it an axis.
+    A value in `at` fixes its name in place of any axis, and a range makes it an axis. If a file of links has
+    gone, they are taken from `result`, or by default from the one that `scanner run` would write.
     """
     folder = Path(path).parent
     with opened(Path(path)) as tables:
+        if "space" in tables:
+            tables["space"] = space_in_file(tables["space"], Path(path), result)
         model = model_of(tables, folder)
         if not at:
             return describe_tables(model, tables)
@@ -73,7 +77,7 @@ def scan_from_tables(tables: Mapping[str, Any], model: ModelLike | None = None, 
 
     Args:
         model: The map, in place of the one that the tables describe. A user's function must be passed.
-        result: The dataset that the tables come from, which holds a graph's links.
+        result: The dataset that the tables come from, which holds any links and patterns.
     """
     if model is None and "model" in tables and not tables.get("built_in"):
         raise InputError(
@@ -86,23 +90,14 @@ def scan_from_tables(tables: Mapping[str, Any], model: ModelLike | None = None, 
         for name, given in known.get("measures", {}).items()
     }
     if "space" in tables:
-        known["space"] = _space_of_result(tables["space"], result)
+        known["space"] = space_of_result(tables["space"], result)
+        known["start"] |= patterns_of_result(tables["start"], result)
     if model is None:
         return describe_tables(model_of(known, None), known)
     model = _with_additions(find_model(model), known, known.get("space"))
     # A function that a caller passes may be fractional already.
     model = model if model.fractional else _with_memory(model, known)
     return describe_tables(_with_control(model, known), known)
-
-
-def _space_of_result(table: Mapping[str, Any], result: Any) -> IndexedSpace:
-    if "edges" not in table:
-        return read_space(table)
-    from scanner.storage.space import stored_space
-
-    if result is None or (geometry := stored_space(result)) is None:
-        raise InputError("This scan is of a graph, whose links only its result holds.")
-    return IndexedSpace(geometry, tuple(table["index"]), table["edges"]["file"], table["edges"]["first"])
 
 
 @contextmanager

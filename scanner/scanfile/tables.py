@@ -20,7 +20,7 @@ from scanner.errors import InputError, did_you_mean, listing
 from scanner.formulas.constants import read_number
 from scanner.formulas.names import NAME, plain_name, resolve, unescaped
 from scanner.limits import MAX_DIMENSION, MAX_FORMULA_CHARACTERS, MAX_PARAMETERS
-from scanner.models.definition import Model
+from scanner.models.definition import ONE_SITE, Model
 from scanner.scanfile.diagnostics import EntryError, entry
 
 
@@ -128,7 +128,10 @@ def normalise(raw: Mapping[str, Any]) -> dict[str, Any]:
             raise EntryError("", name, f"{name} must be a table: a line [{name}], then one entry a line.")
         # Matching spellings is quadratic, so this comes before the limits that need the model.
         if len(table) > (most := MAX_DIMENSION + MAX_PARAMETERS):
-            raise InputError(f"[{name}] has {len(table):,} entries; the limit is {most} for any table.")
+            advice = ONE_SITE * (name in ("map", "ode", "start", "definitions"))
+            raise InputError(
+                f"[{name}] has {len(table):,} entries; the limit is {most} for any table.{advice}"
+            )
         if name in SECTIONS:
             tables[name] = _section(name, table)
     for name, read in (("parameters", _number_or_formula), ("start", _number_or_formula), ("axes", _axis)):

@@ -75,7 +75,12 @@ patience = {_PATIENCE}     # {_ORBIT["patience"]}
 
 # For noise, use xi in the equations, and take the # off these:
 # [noise]
-# normal = ["xi"]"""
+# normal = ["xi"]
+
+# For a ring of patches, add a term such as 0.05*laplacian(x), start from "0.3 + 0.01*random()", use fewer
+# points, and take the # off these:
+# [space]
+# sites = 32"""
 """The scan file for equations of one's own."""
 
 

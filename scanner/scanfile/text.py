@@ -144,7 +144,7 @@ def _loaded(text: str) -> dict[str, Any]:
         if found["side"] and re.search(r"['′’(\[{/\\₊+^ᵅᵝᵞᵛᶹᵠ]", found["side"]):
             return json.dumps(found["side"].replace('"', ""), ensure_ascii=False)
         # In a path, the \t of \tools would stay a tab.
-        if found["basic"] and ".py" not in found["basic"]:
+        if found["basic"] and not re.search(r"\.(py|csv|tsv|txt)", found["basic"]):
             return _BACKSLASH.sub(lambda escape: escape[1] or r"\\", found["basic"])
         return found[0]
 

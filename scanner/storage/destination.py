@@ -210,7 +210,7 @@ class Output:
         elif size > free:
             raise InputError(
                 f"{self.path} needs {readable_size(size)}, but its disk has {readable_size(free)} free.\n"
-                "Make room, write elsewhere, or ask for fewer points or samples."
+                f"Make room, write elsewhere, or {self._layout.how_to_shrink}."
             )
 
     @contextmanager

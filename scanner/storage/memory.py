@@ -19,7 +19,7 @@ class TileArrays:
         if size > EAGER_BYTES and size > _physical_memory():
             raise InputError(
                 f"This result takes {readable_size(size)}, more than the machine's memory. "
-                "Give an output file, which is written tile by tile."
+                f"Give an output file, which is written tile by tile, or {layout.how_to_shrink}."
             )
         self.arrays = {
             name: np.zeros((layout.cells, *layout.cell_shape(name)), field.dtype)

@@ -18,12 +18,7 @@ WORDING = "model_wording"
 _LONGEST_QUOTED = 40
 """Characters of a setting that a message still shows."""
 
-_NO_EFFECT_ON_CELLS = {
-    ("name",),
-    ("analysis", "time_limit"),
-    ("space", "edges", "file"),
-    ("space", "edges", "first"),
-}
+_NO_EFFECT_ON_CELLS = {("name",), ("analysis", "time_limit")}
 
 
 @functools.cache
@@ -176,7 +171,11 @@ def _changes(old: Any, new: Any, keys: tuple[str, ...]) -> Iterator[str]:
         return
     if keys == ("domain", "nonnegative") and isinstance(old, list) and isinstance(new, list):
         old, new = sorted(old, key=str), sorted(new, key=str)
-    if isinstance(old, dict) and isinstance(new, dict):
+    if isinstance(old, dict) and isinstance(new, dict) and "sha256" in old and "sha256" in new:
+        # A graph's links or a pattern. The name of a file, or its way to count, makes no other scan.
+        if old["sha256"] != new["sha256"]:
+            yield f"its [{keys[0]}] {keys[1]} {'are' if keys[0] == 'space' else 'is'} not the same"
+    elif isinstance(old, dict) and isinstance(new, dict):
         for key in new | old:
             yield from _changes(old.get(key), new.get(key), (*keys, key))
     elif old != new or (old is True) != (new is True):  # To Python, true equals 1.

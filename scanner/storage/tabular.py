@@ -20,6 +20,7 @@ from scanner.storage.files import PathLike
 from scanner.storage.provenance import stored_tables
 from scanner.storage.replacing import replacing
 from scanner.storage.selection import select_cells
+from scanner.storage.space import index_names
 from scanner.storage.summary import blocks
 from scanner_kernels.regimes import Regime
 
@@ -38,7 +39,11 @@ _MATLAB_WORDS |= {"while"}
 
 
 def table(
-    result: xr.Dataset | PathLike, *, at: Mapping[str, Any] | None = None, samples: bool = False
+    result: xr.Dataset | PathLike,
+    *,
+    at: Mapping[str, Any] | None = None,
+    samples: bool = False,
+    sites: bool = False,
 ) -> pd.DataFrame:
     """Return a row for each cell: the axes, `regime` by name, `period`, `mle`, `mle_error` and each variable.
 
@@ -46,24 +51,34 @@ def table(
         result: A result, part of one, or its path.
         at: A value or a pair (from, to) for any axes, to take only those cells.
         samples: A row for each kept point of each orbit, in place of its final state.
+        sites: Over a space, a row for each site, with its state. `samples` or an index in `at` implies it.
     """
     if isinstance(result, xr.Dataset):
-        return pd.concat(Table(result, at, samples).parts(), ignore_index=True)
+        return pd.concat(Table(result, at, samples, sites).parts(), ignore_index=True)
     with load(result, lazy=True) as dataset:
-        return table(dataset, at=at, samples=samples)
+        return table(dataset, at=at, samples=samples, sites=sites)
 
 
 class Table:
     """The columns that a result gives, read a block of rows at a time. The last axis changes fastest."""
 
-    def __init__(self, result: xr.Dataset, at: Mapping[str, Any] | None, samples: bool) -> None:
+    def __init__(
+        self, result: xr.Dataset, at: Mapping[str, Any] | None, samples: bool, sites: bool = False
+    ) -> None:
         if missing := [name for name in (*_VERDICT, "final_state") if name not in result]:
             raise InputError(
                 f"A table needs a whole result from scanner.load; this one has no '{missing[0]}'."
             )
-        result = select_cells(result, at)
+        indices = index_names(result.attrs)
+        if sites and not indices:
+            raise InputError("This result has no sites: its scan had no [space].")
+        index = [name for name in indices if name in result.dims]
+        result = select_cells(result, at, inner=index)
         states = _kept_points(result) if samples else "final_state"
-        self._dims = [str(dim) for dim in result[states].dims if dim != "variable"]
+        has_states = not index or sites or samples or not set(index).isdisjoint(at or ())
+        self._dims = [
+            str(dim) for dim in result[states if has_states else "regime"].dims if dim != "variable"
+        ]
         self.shape = tuple(result.sizes[dim] for dim in self._dims)
         self.rows = math.prod(self.shape)
 
@@ -73,14 +88,15 @@ class Table:
         self.columns: dict[str, xr.Variable] = {}
         for name in dict.fromkeys([*axes, *self._dims, *_VERDICT]):
             self._add(name, result[name].variable)
-        for name in np.atleast_1d(result["variable"].values).tolist():
+        for name in np.atleast_1d(result["variable"].values).tolist() if has_states else ():
             values = result[states].sel(variable=name) if "variable" in result.dims else result[states]
             self._add(name, values.variable, "_sample" if samples else "_final")
         listed = [name for name, quantity in quantities_in(tables).items() if quantity.is_listed]
         asked = [name for name in (*listed, *_OF_ATTRACTORS) if name in result.data_vars]
         for name in asked:
             self._add_each(name, result[name])
-        self.left_out = [str(name) for name in result.data_vars if name not in (*_VERDICT, states, *asked)]
+        taken = (*_VERDICT, *asked, *[states] * has_states)
+        self.left_out = [str(name) for name in result.data_vars if name not in taken]
 
     def parts(self, names: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """Yield all the rows in blocks, of these columns or of all."""

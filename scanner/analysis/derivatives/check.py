@@ -93,6 +93,11 @@ def _with_defaults(model: Model, scanned: Mapping[str, Any] | None = None) -> Mo
 
 
 def _check(scan: Scan, derived: Mapping[str, Any]) -> Report:
+    if scan.space:
+        raise InputError(
+            "A map over a [space] has a derivative by every site, which no [jacobian] can list.\n"
+            "Check the map of one site, with neither [space] nor the terms that couple it."
+        )
     if not derived.keys() & {"jacobian", "taylor", "fixed_point"}:
         raise InputError(
             "There is nothing to check. Give a [jacobian], with a row for each equation, "

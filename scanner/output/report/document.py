@@ -92,13 +92,14 @@ def write_report(
     require_writable(target)
     with ExitStack() as held:
         with stage(f"Reading {source}"):
-            scan, text = read_scan(source, at), read_text(source)
+            given = None if result is None else as_path(result, "result")
+            scan, text = read_scan(source, at, given), read_text(source)
             measures = scan.measures.as_table() if scan.measures else {}
             read_labels([*scan.parameters, *scan.model.ties, *scan.start, *measures], label)
             if symbolic:
                 scan.analysis.model_copy(update={"symbolic": True}).require_meaning(scan.model)
             check = _check_of(source)
-        cells = _earlier_result(source, scan) if result is None else as_path(result, "result")
+        cells = given or _earlier_result(source, scan)
         if cells is None:
             cells = Path(held.enter_context(tempfile.TemporaryDirectory()), "cells.h5")
         if cells.resolve() == target.resolve():

@@ -1,0 +1,31 @@
+"""What a scan over a space may ask for."""
+
+import warnings
+
+from scanner.description.scan import Scan
+from scanner.errors import InputError
+from scanner.models.tracing import trace
+from scanner_kernels.lattice.operators import COUPLINGS
+
+
+def check_lattice(scan: Scan) -> None:
+    """Refuse what has no meaning over a space, and warn of sites that are not coupled."""
+    if scan.space is None:
+        return
+    if scan.attractors.basins:
+        raise InputError(
+            "[attractors] basins cannot be labelled over a [space]: a pattern and its shifted copies would "
+            'each count as an attractor.\nA measure such as "mean(site_std(x))" tells the outcomes apart.'
+        )
+    if scan.attractors.start_count:
+        raise InputError(
+            "[attractors] cannot be used with a [space]: its starts are the same at every site, so they "
+            "could find no pattern.\nFor other starts, change seed under [space], or scan a parameter that "
+            '[start] uses, as in x = "1 + a*random()".'
+        )
+    if trace(scan.model, scan.orbit.precision).operations.keys().isdisjoint(COUPLINGS):
+        warnings.warn(
+            f"No equation of {scan.model.name} reaches another site, so each runs alone. To couple them, use "
+            "laplacian, neighbours or site_mean.",
+            stacklevel=1,
+        )
