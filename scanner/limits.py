@@ -5,6 +5,9 @@ MAX_PARAMETERS = 256
 MAX_SITES = 512 * 512
 MAX_LINKS = 2**22
 MAX_LINK_FILE_BYTES = 128 * 2**20
+MAX_TANGENTS = 256
+MAX_FRAME_VALUES = 2**24
+"""Of the spectrum over a space: its exponents times the numbers of a state."""
 MAX_AXES = 8
 MAX_AXIS_POINTS = 10**7
 MAX_CELLS = 10**11

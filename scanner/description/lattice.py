@@ -4,6 +4,7 @@ import warnings
 
 from scanner.description.scan import Scan
 from scanner.errors import InputError
+from scanner.limits import MAX_FRAME_VALUES, MAX_TANGENTS
 from scanner.models.tracing import trace
 from scanner_kernels.lattice.operators import COUPLINGS
 
@@ -22,6 +23,16 @@ def check_lattice(scan: Scan) -> None:
             "[attractors] cannot be used with a [space]: its starts are the same at every site, so they "
             "could find no pattern.\nFor other starts, change seed under [space], or scan a parameter that "
             '[start] uses, as in x = "1 + a*random()".'
+        )
+    if scan.orbit.rotation:
+        raise InputError(
+            "[orbit] rotation: over a [space] each site turns on its own, so there is no one rotation number."
+        )
+    most = min(MAX_TANGENTS, MAX_FRAME_VALUES // scan.state_size)
+    if (count := scan.orbit.exponent_count(scan.state_size)) > most:
+        raise InputError(
+            f"[orbit] spectrum: {count:,} exponents need as many tangents of {scan.state_size:,} numbers, "
+            f"and the limit here is {most}. Ask for the leading ones, as in spectrum = {min(10, most)}."
         )
     if trace(scan.model, scan.orbit.precision).operations.keys().isdisjoint(COUPLINGS):
         warnings.warn(

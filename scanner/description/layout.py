@@ -129,13 +129,14 @@ def layout_of(scan: Scan) -> Layout:
         "final_state": Field(real, "state after the last step", ("variable",)),
         "lost": Field("uint8", "1 where a non-negative variable has died out", ("variable",)),
     }
-    if scan.model.nonnegative and "underflow" not in grid:  # An axis of that name keeps it.
+    # No lattice is followed in logarithms. An axis of that name keeps it.
+    if scan.model.nonnegative and not scan.space and "underflow" not in grid:
         fields["underflow"] = Field(
             "uint8", "1 where a population fell below the range of floats, and came back"
         )
     inner = {"variable": np.array(scan.model.variables)}
     if orbit.spectrum:
-        inner["exponent"] = np.arange(orbit.exponent_count(len(scan.model.variables)))
+        inner["exponent"] = np.arange(orbit.exponent_count(scan.state_size))
     asked = [q for each in orbit.indicators for q in each.quantities(getattr(orbit, each.setting))]
     for quantity in sorted(asked, key=lambda each: -len(each.dims)):
         fields[quantity.name] = Field(quantity.dtype or real, quantity.long_name, tuple(quantity.dims))

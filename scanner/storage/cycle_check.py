@@ -26,7 +26,8 @@ def has_same_cycles(scan: Scan, result: Any) -> bool | None:
         result: An open file or a dataset, with the scan's whole grid.
     """
     shape = (*scan.shape, *([2] if scan.sweep else []))
-    closes = not (scan.model.drivers or scan.memory_size)  # Only then does a state alone give its cycle.
+    # Only then do the variables of one point give its cycle.
+    closes = not (scan.model.drivers or scan.memory_size or scan.space)
     places = _periodic_cells(result) if result["regime"].shape == shape and closes else []
     if not places:
         return None
