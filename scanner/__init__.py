@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from scanner.api import scan as scan
     from scanner.models.chaos_control import control as control
     from scanner.models.continuous import discretize as discretize
+    from scanner.models.decorator import model as model
     from scanner.models.definition import Model as Model
-    from scanner.models.definition import model as model
     from scanner.models.fractional import fractional as fractional
     from scanner.output.explorer.window import explore as explore
     from scanner.output.report.document import report as report
@@ -46,7 +46,7 @@ _MODULE_OF = {
     "fixed_points": "scanner.analysis.api",
     "fractional": "scanner.models.fractional",
     "load": "scanner.storage.dataset",
-    "model": "scanner.models.definition",
+    "model": "scanner.models.decorator",
     "orbit": "scanner.api",
     "report": "scanner.output.report.document",
     "run": "scanner.api",

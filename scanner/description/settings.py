@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         """mypy cannot follow `create_model`, so it is told of the keys that other code reads by name."""
 
         samples: int
+        rotation: bool
         spectrum: bool | int
 
 else:

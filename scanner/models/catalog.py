@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scanner import models
 from scanner.errors import InputError, did_you_mean
-from scanner.models.definition import Model, model
+from scanner.models.decorator import model
+from scanner.models.definition import Model
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from scanner.models.definition import model
+from scanner.models.decorator import model
 
 
 @model(start=0.2)

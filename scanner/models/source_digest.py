@@ -20,7 +20,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from scanner.models.definition import Model, source_text
+from scanner.models.decorator import source_text
+from scanner.models.definition import Model
 from scanner.models.diagnostics import is_users_file
 
 

@@ -8,7 +8,7 @@ import pytest
 from scanner.errors import InputError
 from scanner.models.catalog import BUILT_IN
 from scanner.models.continuous import discretize
-from scanner.models.definition import model
+from scanner.models.decorator import model
 from scanner.models.tracing import trace
 from scanner.scanfile import scan_from_tables
 

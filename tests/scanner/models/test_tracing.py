@@ -7,7 +7,7 @@ import pytest
 
 from scanner.errors import InputError
 from scanner.models import henon
-from scanner.models.definition import model
+from scanner.models.decorator import model
 from scanner.models.tracing import trace
 
 MISTAKES = {

@@ -10,7 +10,7 @@ import sympy
 from scanner.analysis.derivatives.check import check_jacobian
 from scanner.errors import InputError
 from scanner.models.catalog import BUILT_IN
-from scanner.models.definition import model
+from scanner.models.decorator import model
 from scanner.models.printing import equations
 
 SCANS = Path(__file__).parents[4] / "scans"
