@@ -27,6 +27,7 @@ PARTS = {
     "equations": "variations:report_equations",
     "threads": "variations:report_threads",
     "features": "variations:report_features",
+    "spectrum": "spectrum:report",
     "series": "series:report",
     "patience": "variations:report_patience",
     "fractional": "fractional:report",

@@ -1,4 +1,4 @@
-"""Linear algebra on one cell's square matrix, of any size.
+"""Linear algebra on one cell's matrix, of any size. It is square, unless a function says otherwise.
 
 A matrix is an array of its columns: `m[k]` is the image of the k-th unit vector. Everything is done a column
 at a time, and no index depends on a value, so the code stays short and cells can share every instruction.
@@ -134,24 +134,26 @@ def least_squares(matrix: Array, target: Array, wanted: Any = True) -> Array:
     return lax.while_loop(lambda now: wanted & (now[0] < n) & (now[-1] > level), descend, start)[1]
 
 
-def qr(matrix: Array) -> tuple[Array, Array]:
-    """Q and the moduli of R's diagonal, for M = QR. Q is orthogonal even where M is singular."""
-    n = len(matrix)
-    places = np.arange(n, dtype=np.int32)
+def gram_schmidt(matrix: Array, negligible: Any) -> tuple[Array, Array]:
+    """Q and the logs of R's diagonal, for M = QR, by the modified Gram-Schmidt method.
+
+    M may have fewer columns than rows. A column of which no more than `negligible` is left becomes zero.
+    """
+    places = _places(matrix)
 
     def clear(j: Array, now: tuple[Array, Any]) -> tuple[Array, Any]:
-        normal, size = _householder(part(now[0], j), j)
-        rest = each_column(lambda _, column: _reflected(column, normal), now[0], j + 1)
-        return with_part(rest, j, normal), jnp.where(places == j, size, now[1])
+        column = part(now[0], j)
+        shrink = split_binary(abs(column).sum())[1]  # so that the squares cannot underflow
+        column = column * shrink
+        size = lax.sqrt(dot(column, column))
+        gone = size / shrink <= negligible
+        unit = column * jnp.where(gone, 0, 1 / size)
+        rest = each_column(
+            lambda _, later: later - unit * dot(unit, later), with_part(now[0], j, unit), j + 1
+        )
+        return rest, jnp.where(places == j, lax.log(jnp.where(gone, 0, size / shrink)), now[1])
 
-    def unfold(done: Array, normals: Array) -> Array:
-        k = n - 1 - done
-        axis = (places == k).astype(matrix.dtype)
-        return with_part(normals, k, repeat(k + 1, lambda i, q: _reflected(q, part(normals, k - i)), axis))
-
-    begun: tuple[Array, Any] = matrix, np.zeros(n, matrix.dtype)
-    normals, sizes = repeat(n, clear, begun)
-    return repeat(n, unfold, normals), sizes
+    return repeat(len(matrix), clear, (matrix, jnp.zeros(len(matrix), matrix.dtype)))
 
 
 def _planar_radius(a: Array, b: Array, c: Array, d: Array) -> Array:

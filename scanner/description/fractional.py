@@ -17,7 +17,7 @@ def check_fractional(scan: Scan) -> None:
             "[sweep] cannot follow a fractional map: its state is its whole past, which would carry the "
             "earlier values of the parameter along.\nTo find coexisting attractors, use [attractors]."
         )
-    if scan.orbit.full_frame:
+    if scan.orbit.spectrum:
         raise InputError(
             "[orbit] spectrum: a fractional map has none. Its memory turns every contraction into a power "
             "law, so no exponent is negative, and no dimension follows from them. mle is always computed."

@@ -73,11 +73,6 @@ class OrbitSettings(_WithIndicators):
         budget = (self.transient + self.steps) * self.patience
         return budget + max(budget // 4, self.samples)
 
-    @property
-    def full_frame(self) -> bool:
-        """Whether an indicator needs the classifier to carry a tangent for each variable."""
-        return any(each.full_frame for each in self.indicators)
-
     def exponent_count(self, dimension: int) -> int:
         """How many exponents `spectrum` asks for, of a system that has so many: 0 if it is false."""
         return exponent_count(self.spectrum, dimension)

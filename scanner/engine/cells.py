@@ -38,11 +38,11 @@ def classify_inputs(
         start,
         visits=visits,
         nudge=scan.sweep.nudge if scan.sweep else 0,
-        full_frame=orbit.full_frame,
+        spectrum=True,
         keep_orbits=bool(orbit.indicators or scan.measures),
         retraceable=bool(scan.measures),
     )
-    review(launch, scan, found, start, orbit.full_frame)
+    review(launch, scan, found, start, spectrum=True)
     return found
 
 

@@ -9,6 +9,7 @@ from scanner.description.settings import OrbitSettings
 from scanner.engine.launcher import Launcher
 from scanner_kernels.classify.classifier import RETRACING, classifier_kernel
 from scanner_kernels.classify.plan import plan_for
+from scanner_kernels.indicators.spectrum import growth_rates
 from scanner_kernels.regimes import Regime
 
 
@@ -30,7 +31,7 @@ class Verdicts:
     """The number of the step that `state` is at."""
     peak: Any = None
     rates: Any = None
-    """The growth rates of the tangent frame, where one was carried."""
+    """The growth rates of a tangent, of an area, and of any further tangents, where those were carried."""
     logarithms: Any = None
     """If any orbit was followed in them, `state` with the logarithm of each population."""
     memory: Any = None
@@ -82,7 +83,7 @@ def classify(
     parameters: np.ndarray,
     start: np.ndarray,
     *,
-    full_frame: bool = False,
+    spectrum: bool = False,
     keep_orbits: bool = True,
     retraceable: bool = False,
     visits: int = 1,
@@ -91,15 +92,20 @@ def classify(
     """The verdict on each orbit. Without `keep_orbits`, it lacks what is needed to go on with the orbit.
 
     Only a `retraceable` one has the start and the checkpoint, from which measures follow the orbit again.
+    With `spectrum`, its `rates` are as many as the settings ask for.
     With several visits, the cells are those of sweeps: the first of each, then the second, and so on.
     """
     plan = plan_for(launch.system, orbit.transient, orbit.steps, orbit.max_period, orbit.patience, nudge)
     given, jobs = {"parameters": parameters, "start": start}, start.shape[-1] // visits
     without: tuple[str, ...] = () if keep_orbits else ("clock", "peak", "rates", "memory", "creep")
-    without += () if retraceable else RETRACING
+    count = orbit.exponent_count(launch.system.dimension) if spectrum else 0
+    with_area, by_qr = count == launch.system.dimension == 2, count > 1 and launch.system.dimension > 2
+    without += () if retraceable or by_qr else RETRACING
     found = launch(
-        classifier_kernel, given, plan, options=(full_frame,), visits=visits, jobs=jobs, without=without
+        classifier_kernel, given, plan, options=(with_area,), visits=visits, jobs=jobs, without=without
     )
+    if by_qr:
+        found["rates"] = growth_rates(launch, given | found, plan, count)
     if retraceable:
         found = {"start": start, **found, "reviewed": np.zeros(start.shape[-1], bool)}
         found |= {"checkpoint": found["checkpoint"].astype(float)} if "checkpoint" in found else {}

@@ -48,9 +48,7 @@ def logarithmic_launcher(launch: Launcher, scan: Scan) -> Launcher:
     return launch.of(in_logarithms(double))
 
 
-def review(
-    launch: Launcher, scan: Scan, found: Verdicts, start: np.ndarray, full_frame: bool = False
-) -> None:
+def review(launch: Launcher, scan: Scan, found: Verdicts, start: np.ndarray, spectrum: bool = False) -> None:
     """Correct, in place, the verdicts on orbits that ended on a repelling invariant set.
 
     That takes an orbit on from a changed state, to which no memory would fit. So a classifier that keeps one
@@ -71,7 +69,7 @@ def review(
         doubts[singular] = ~_die_out(launch, scan, found.parameters[:, cells[singular]], again[:, singular])
     if len(doubted := np.flatnonzero(doubts)):
         own = _classify_in_logarithms(
-            launch, scan, found.parameters[:, cells[doubted]], again[:, doubted], full_frame
+            launch, scan, found.parameters[:, cells[doubted]], again[:, doubted], spectrum
         )
         pinned[doubted] &= ~_adopt(launch.system, found, cells[doubted], own, absent[:, doubted])
     # Populations that the map set to zero, as by overharvesting, are extinct even if the origin repels.
@@ -119,12 +117,12 @@ def _die_out(launch: Launcher, scan: Scan, parameters: np.ndarray, start: np.nda
 
 
 def _classify_in_logarithms(
-    launch: Launcher, scan: Scan, parameters: np.ndarray, start: np.ndarray, full_frame: bool
+    launch: Launcher, scan: Scan, parameters: np.ndarray, start: np.ndarray, spectrum: bool
 ) -> Verdicts:
     """Give the verdicts on these orbits, with their states in logarithms."""
     system, wide = launch.system, logarithmic_launcher(launch, scan)
     populations, floor = logged(system)[:, None], _floor(system)
-    verdicts = partial(classify, wide, scan.orbit, full_frame=full_frame, retraceable=bool(scan.measures))
+    verdicts = partial(classify, wide, scan.orbit, spectrum=spectrum, retraceable=bool(scan.measures))
     own = verdicts(parameters, to_logarithms(system, start))
 
     curves = own.among(Regime.QUASIPERIODIC)

@@ -106,7 +106,7 @@ def _bytes_in_tile(scan: Scan) -> int:
     n, orbits = len(scan.start), 1 + scan.attractors.start_count
     # Each orbit's rows in the kernels' tables, and for a spectrum its matrix.
     rows = 8 + len(scan.parameters) + 4 * (n + scan.memory_size)
-    working = 8 * (orbits * rows + n * n * scan.orbit.full_frame)
+    working = 8 * (orbits * rows + n * n * bool(scan.orbit.spectrum))
     return layout_of(scan).bytes_per_cell + working
 
 

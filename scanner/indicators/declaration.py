@@ -81,8 +81,6 @@ class Indicator(NamedTuple):
     """The value that asks for nothing."""
     bounds: Mapping[str, Any] = {}
     """On the setting, in the keywords of `pydantic.Field`."""
-    full_frame: bool = False
-    """Whether the classifier must carry a tangent for each variable, and leave their growth in `rates`."""
     always_stored: bool = False
     """Whether a result stores the setting at its default too. A new indicator must not, or the scan of every
     earlier result would read differently."""

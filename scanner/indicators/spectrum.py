@@ -33,11 +33,8 @@ def exponent_count(setting: bool | int, dimension: int) -> int:
 def compute(launch: Any, found: Any, orbit: Mapping[str, Any]) -> Arrays:
     from scanner_kernels.indicators.spectrum import lyapunov_dimension, lyapunov_spectrum
 
-    count = exponent_count(orbit["spectrum"], launch.system.dimension)
-    exponents = lyapunov_spectrum(launch, found, orbit["steps"])[:count]
+    exponents = lyapunov_spectrum(launch, found, orbit["steps"])
     return {"lyapunov": exponents, "dimension": lyapunov_dimension(launch, found, orbit["steps"], exponents)}
 
 
-INDICATOR = Indicator(
-    "spectrum", lambda _: [EXPONENTS, DIMENSION], compute, bool | int, full_frame=True, always_stored=True
-)
+INDICATOR = Indicator("spectrum", lambda _: [EXPONENTS, DIMENSION], compute, bool | int, always_stored=True)

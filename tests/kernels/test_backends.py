@@ -38,7 +38,7 @@ def verdicts(name, path=None):
     scan = SCANS[name]
     launch = Launcher(trace(scan.model, scan.orbit.precision), CPU)
     launch.backend = path or launch.backend
-    return classify(launch, scan.orbit, *scan.inputs(np.arange(scan.cells)), full_frame=scan.orbit.full_frame)
+    return classify(launch, scan.orbit, *scan.inputs(np.arange(scan.cells)), spectrum=True)
 
 
 def bits(found):

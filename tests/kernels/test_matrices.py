@@ -31,12 +31,13 @@ def test_solving_the_spectral_radius_and_qr_in_any_units(n):
     def function(m, unit, right):
         columns = (m * unit[:, None] / unit).T
         step = matrices.newton_step(columns, right * unit, unit) / unit
-        return step, jnp.exp(matrices.log_spectral_radius(columns, unit)), *matrices.qr(m.T)
+        return step, jnp.exp(matrices.log_spectral_radius(columns, unit)), *matrices.gram_schmidt(m.T, 0)
 
-    step, radius, q, sizes = on_cells(function, plain, units, right)
+    step, radius, q, logs = on_cells(function, plain, units, right)
     solved = np.linalg.solve(np.eye(n) - plain[:40], right[:40, :, None])[..., 0]
     np.testing.assert_allclose(step[:40], solved, rtol=1e-9)
     np.testing.assert_allclose(radius, abs(np.linalg.eigvals(plain)).max(axis=1), rtol=1e-10)
-    np.testing.assert_allclose(q @ q.mT, np.broadcast_to(np.eye(n), q.shape), atol=1e-14)
-    np.testing.assert_allclose(np.tril(q @ plain, -1), 0, atol=1e-13)
-    np.testing.assert_allclose(sizes, abs(np.diagonal(q @ plain, axis1=1, axis2=2)), atol=1e-13)
+    expected, triangle = np.linalg.qr(plain)
+    diagonal = np.diagonal(triangle, axis1=1, axis2=2)
+    np.testing.assert_allclose(np.exp(logs), abs(diagonal), atol=1e-13)
+    np.testing.assert_allclose(q[:40], (expected.mT * np.sign(diagonal)[..., None])[:40], atol=1e-11)

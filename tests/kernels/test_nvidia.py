@@ -90,7 +90,7 @@ def test_extinction_at_a_singular_origin_has_the_cpus_bytes(kernels):
 
 def test_the_spectrum_of_three_variables_has_the_cpus_bytes(kernels):
     assert differing(*on_both(beetles, {"b": (0.1, 20, 8), "c": (0, 1, 6)}, spectrum=True)) == []
-    assert {"classifier with QrFrame", "monodromy", "qr_spectrum"} <= kernels
+    assert {"monodromy", "QR method with 3 tangents"} <= kernels
 
 
 def test_a_sweep_on_a_circle_has_the_cpus_bytes(kernels):

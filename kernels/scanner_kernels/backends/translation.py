@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -14,7 +15,7 @@ from scanner_kernels.backends.program import ARGUMENT, KEY, CellLayout, stage_fu
 from scanner_kernels.backends.subnormals import flush_results, flushing
 from scanner_kernels.compiler import buffers, primitives
 from scanner_kernels.compiler.codegen import Batch, GeneratedFunction, generate, generate_routine
-from scanner_kernels.compiler.graph import FORMATS, Graph, Node, select
+from scanner_kernels.compiler.graph import FORMATS, Buffer, Graph, Node, select
 from scanner_kernels.compiler.lowering import Lowering
 from scanner_kernels.compiler.targets import Target
 from scanner_kernels.kernel import Kernel, Map
@@ -61,18 +62,19 @@ def translated(kernel: Kernel, stage: int, batch: Batch, flush: bool = False) ->
     with jax.enable_x64(system.dtype == "float64"):
         traced = jax.make_jaxpr(stage_function(kernel, stage))(kernel.cell, kernel.controls, KEY)
 
-    cell = _read(graph, kernel.cell, lambda word: "shared" if word == ARGUMENT else "read")
-    controls = _read(graph, (kernel.controls, KEY), lambda _: "control")
+    cell = [_field(graph, like, word) for like, word in _with_words(kernel.cell)]
+    controls = [_scalars(graph, "control", *each) for each in _with_words((kernel.controls, KEY))]
     results = lowering_for(system, graph).run(traced, [*cell, *controls])
 
-    words = itertools.count()
-    for before, after, like in zip(cell, results, jax.tree.leaves(kernel.cell), strict=True):
-        for old, new, word in zip(before.flat, buffers.elements(graph, after).flat, words, strict=False):
+    for before, after, (like, first) in zip(cell, results, _with_words(kernel.cell), strict=True):
+        as_word = partial(_as_word, dtype=like.dtype, is_found=first in found)
+        if isinstance(before, Buffer):
+            if after is not before:
+                buffers.fill(graph, Buffer("double", like.shape, word=first), after, as_word)
+            continue
+        for old, new, word in zip(before.flat, buffers.elements(graph, after).flat, itertools.count(first)):
             if new is not old:
-                value = primitives.convert(new, like.dtype, np.dtype(float))
-                if word in found and new.type in FORMATS:  # processors differ in the NaN that they make
-                    value = select(value.equals(value), value, math.nan)
-                graph.statement("write", "double", value, detail=word)
+                graph.statement("write", "double", as_word(new), detail=word)
     if flush:
         flush_results(graph.root)
     return generate(graph, f"stage{stage}", batch)
@@ -91,15 +93,29 @@ def with_routines(stages: Iterable[GeneratedFunction], width: int, flush: bool =
     return [*sorted({line for part in parts for line in part.declarations}), *(part.text for part in parts)]
 
 
-def _read(graph: Graph, shapes: Any, op: Any) -> list[np.ndarray]:
-    words, arrays = itertools.count(), []
-    for like in jax.tree.leaves(shapes):
-        nodes = [
-            _typed(graph.make(op(word), "double", detail=word), like.dtype)
-            for word in itertools.islice(words, math.prod(like.shape))
-        ]
-        arrays.append(np.array(nodes, object).reshape(like.shape))
-    return arrays
+def _with_words(shapes: Any) -> Iterator[tuple[Any, int]]:
+    """Each array's shape and type, with the number of its first word."""
+    leaves = jax.tree.leaves(shapes)
+    return zip(leaves, itertools.accumulate((like.size for like in leaves), initial=0), strict=False)
+
+
+def _field(graph: Graph, like: Any, first: int) -> buffers.Value:
+    """A field of the cell. A large matrix stays in the table, so that the code does not grow with it."""
+    if buffers.needs_buffer(like) and like.dtype.kind == "f":
+        return Buffer(primitives.type_of(like.dtype), like.shape, word=first)
+    return _scalars(graph, "shared" if first == ARGUMENT else "read", like, first)
+
+
+def _scalars(graph: Graph, op: str, like: Any, first: int) -> np.ndarray:
+    words = (graph.make(op, "double", detail=word) for word in range(first, first + like.size))
+    return np.array([_typed(word, like.dtype) for word in words], object).reshape(like.shape)
+
+
+def _as_word(node: Node, dtype: np.dtype, is_found: bool) -> Node:
+    value = primitives.convert(node, dtype, np.dtype(float))
+    if is_found and node.type in FORMATS:  # processors differ in the NaN that they make
+        return select(value.equals(value), value, math.nan)
+    return value
 
 
 def _typed(word: Node, dtype: np.dtype) -> Node:

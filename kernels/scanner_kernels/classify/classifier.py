@@ -19,7 +19,7 @@ from jax import Array, lax
 from scanner_kernels.classify import cycles, drift, lyapunov, orbits, recurrence, unbounded, verdicts
 from scanner_kernels.classify.cell import PROPOSALS, Cell, cell_shapes
 from scanner_kernels.classify.cycles import Relation
-from scanner_kernels.classify.frames import QrFrame, frame_for
+from scanner_kernels.classify.frames import Frame, PlanarFrame, SingleTangent
 from scanner_kernels.classify.lyapunov import Growth
 from scanner_kernels.classify.orbits import Orbit, RecurrenceRule
 from scanner_kernels.classify.plan import Plan, Round, plan_shapes
@@ -68,21 +68,20 @@ class Next(IntEnum):
 
 
 @singledispatch
-def classifier_kernel(system: System, full_frame: bool = False) -> Kernel:
-    """Build the kernel that gives each cell its verdict. With `full_frame` it measures every exponent.
+def classifier_kernel(system: System, with_area: bool = False) -> Kernel:
+    """Build the kernel that gives each cell its verdict. `with_area` gives a planar map both exponents.
 
     A kind of map that needs other criteria is a subclass of `System`, and registers a kernel of its own here,
     with the same controls and with these fields given and found. If an orbit cannot go on from a state alone,
     it leaves out those of `RETRACING`.
     """
-    kind = frame_for(system.dimension, full_frame)
-    carried = 1 + system.dimension if kind is QrFrame else 2
+    kind: type[Frame] = PlanarFrame if with_area else SingleTangent
     stages = (
         Stage(initialise),
         Stage(run_transient, carried=1),
         Stage(confirm_period),
         Stage(check_superstable),
-        Stage(partial(measure_tangents, fast=True), carried),
+        Stage(partial(measure_tangents, fast=True), carried=2),
         Stage(partial(measure_tangents, fast=False)),
         Stage(estimate_exponent),
         Stage(classify_aperiodic),

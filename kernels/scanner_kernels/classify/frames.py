@@ -1,4 +1,4 @@
-"""The tangents that an orbit carries: one vector for the largest exponent, or enough for them all.
+"""The tangents that an orbit carries: one vector for the largest exponent, or in the plane an area too.
 
 The method is that of Benettin, Galgani, Giorgilli and Strelcyn (1980).
 """
@@ -6,17 +6,14 @@ The method is that of Benettin, Galgani, Giorgilli and Strelcyn (1980).
 from typing import Any, NamedTuple, Protocol, Self
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from scanner_kernels import matrices
 from scanner_kernels.maps.bound_map import BoundMap
 from scanner_kernels.norms import generic_vector, length
 
 
 class Units(NamedTuple):
     scale: Array
-    """Of each variable. Where it is 0, a `QrFrame` frame leaves the variable out."""
     weights: Array
 
 
@@ -88,42 +85,3 @@ class PlanarFrame(NamedTuple):
 def determinant(columns: list[Array]) -> Array:
     (a, c), (b, d) = columns
     return a * d - b * c
-
-
-class QrFrame(NamedTuple):
-    """The QR method: a basis in scaled variables, kept orthonormal, and the products of R's diagonal."""
-
-    basis: Any
-    products: Any
-
-    @classmethod
-    def first(cls, scale: Any) -> "QrFrame":
-        normal = generic_vector(len(scale))
-        mirrored = np.eye(len(scale)) - 2 * np.outer(normal, normal) / sum(normal**2)
-        return cls(mirrored.astype(scale.dtype), np.ones(len(scale), scale.dtype))
-
-    def pushed(self, f: BoundMap, state: Array, t: Array, units: Units) -> tuple[Array, "QrFrame"]:
-        image = matrices.each_column(
-            lambda _, v: f.push(state, v * units.scale, t)[1] * units.weights, self.basis
-        )
-        basis, growth = matrices.qr(image)
-        # A variable that is reset makes the Jacobian singular. What is left of a direction then is rounding.
-        rows = matrices.times(image, jnp.ones_like(state), abs)
-        singular = ((rows == 0) & (units.scale > 0)).any()
-        growth = jnp.where(singular & (growth <= f.tolerances.rounding * rows.sum()), 0, growth)
-        return f.step(state, t), QrFrame(basis, self.products * growth)
-
-    def sizes(self, units: Units) -> Array:
-        return self.products
-
-    def scaled(self, factors: Array) -> "QrFrame":
-        return QrFrame(self.basis, self.products * factors)
-
-    def leading(self, units: Units) -> Array:
-        return self.basis[0] * units.scale
-
-
-def frame_for(dimension: int, spectrum: bool) -> type[Frame]:
-    if not spectrum or dimension == 1:
-        return SingleTangent
-    return PlanarFrame if dimension == 2 else QrFrame

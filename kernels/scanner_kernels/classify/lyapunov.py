@@ -139,7 +139,7 @@ def measure_growth(
         ), lowest
 
     first = lax.div(clock - budget.settled, budget.length)
-    # A frame for every exponent makes a step about as much longer as it has entries.
+    # A step is about as much longer as the frame has entries.
     longest //= max(leaf.size for leaf in jax.tree.leaves(growth.frame))
     last = lax.min(first + 1 + lax.div(np.int32(longest), budget.length), budget.segments)
     growth, lowest = repeat(last, one_segment, (growth, Orbit.at(f, growth.state).lowest), first)

@@ -1,11 +1,12 @@
 """Matrices that are too large for registers: they live in buffers, and loops go over their rows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from scanner_kernels.compiler.arrays import elementwise
 from scanner_kernels.compiler.graph import Buffer, Graph, Node, for_range
 
 Value: TypeAlias = np.ndarray | Buffer
@@ -29,7 +30,13 @@ def _offsets(graph: Graph, buffer: Buffer, starts: Sequence[Node], sizes: Sequen
 
 def load(graph: Graph, buffer: Buffer, starts: Sequence[Node], sizes: Sequence[int]) -> np.ndarray:
     places = _offsets(graph, buffer, starts, sizes)
-    return np.array([graph.statement("load", buffer.type, k, detail=buffer) for k in places]).reshape(sizes)
+    return np.array([_element(graph, buffer, k) for k in places]).reshape(sizes)
+
+
+def _element(graph: Graph, buffer: Buffer, place: Node) -> Node:
+    if buffer.word is None:
+        return graph.statement("load", buffer.type, place, detail=buffer)
+    return graph.statement("load", "double", place, detail=buffer).cast("fptrunc", buffer.type)
 
 
 def store(graph: Graph, buffer: Buffer, starts: Sequence[Node], part: np.ndarray) -> None:
@@ -42,21 +49,19 @@ def elements(graph: Graph, value: Value) -> np.ndarray:
     return load(graph, value, (), value.shape) if isinstance(value, Buffer) else value
 
 
-def fill(graph: Graph, buffer: Buffer, value: Value) -> None:
-    """Make the buffer hold the value."""
+def fill(
+    graph: Graph, buffer: Buffer, value: Value, convert: Callable[[Node], Node] = lambda node: node
+) -> None:
+    """Make the buffer hold the value, with `convert` applied to each element."""
     if value is buffer:
         return
     if isinstance(value, np.ndarray) and len(set(value.flat)) > 1:
-        store(graph, buffer, (), value)
+        store(graph, buffer, (), elementwise(convert, value))
         return
 
     def one(k: Node) -> None:
-        node = (
-            graph.statement("load", buffer.type, k, detail=value)
-            if isinstance(value, Buffer)
-            else value.flat[0]
-        )
-        graph.statement("store", buffer.type, k, node, detail=buffer)
+        node = _element(graph, value, k) if isinstance(value, Buffer) else value.flat[0]
+        graph.statement("store", buffer.type, k, convert(node), detail=buffer)
 
     for_range(0, graph.constant(math.prod(buffer.shape), "i32"), one)
 

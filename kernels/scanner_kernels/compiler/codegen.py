@@ -105,16 +105,28 @@ class _CodeGenerator:
         self._offsets: dict[Buffer, int] = {}
         self._room = 0
         self._declarations: set[str] = set()
-        self._reads = [node for node in nodes if node.op in ("read", "shared")]
-        self._writes = [node for node in nodes if node.op == "write"]
-        self._rows = {node: row for row, node in enumerate(self._reads + self._writes)}
+        self._rows: dict[Node | Buffer, int] = {}
+        """The first row in the table of each scalar and each buffer that lies there."""
+        self._reads = self._words_of(nodes, ("read", "shared"), "load", 0)
+        self._writes = self._words_of(nodes, ("write",), "store", len(self._reads))
         self._body(graph.root, None)
         self._calls = {(node.detail, node.type) for node in nodes if node.op == "call"}
 
     def finished(self, header: str, returned: str) -> GeneratedFunction:
         text = "\n".join([f"define {header} #0 {{", *self._lines, f"ret {returned}", "}"])
-        reads, writes = ([node.detail for node in nodes] for nodes in (self._reads, self._writes))
-        return GeneratedFunction(text, self._declarations, self._room, reads, writes, self._calls)
+        return GeneratedFunction(text, self._declarations, self._room, self._reads, self._writes, self._calls)
+
+    def _words_of(self, nodes: list[Node], ops: Sequence[str], access: str, first_row: int) -> list[int]:
+        """Give rows of the table to the words that are read, or to those written, and list the words."""
+        words: list[int] = []
+        for node in nodes:
+            if node.op in ops:
+                self._rows[node] = first_row + len(words)
+                words.append(node.detail)
+            elif node.op == access and node.detail.word is not None and node.detail not in self._rows:
+                self._rows[node.detail] = first_row + len(words)
+                words += range(node.detail.word, node.detail.word + math.prod(node.detail.shape))
+        return words
 
     def wide(self, type: str, part: Part = 0) -> str:
         return type if part is None or self._width == 1 else f"<{self._width} x {type}>"
@@ -261,12 +273,16 @@ class _CodeGenerator:
             return self._emit(f"getelementptr {buffer.type}, ptr {start}, i64 {skipped}") if part else start
         if index.op == "add" and index.args[1].constant:  # so that neighbouring elements share one address
             index, skipped = index.args[0], skipped + index.args[1].constant * lanes
-        if buffer not in self._offsets:
-            self._offsets[buffer] = self._room
-            self._room += ALIGNMENT * math.ceil(math.prod(buffer.shape) * lanes * size / ALIGNMENT)
-        start = self._emit(f"getelementptr i8, ptr %room, i64 {self._offsets[buffer] + skipped * size}")
+        if buffer in self._rows:
+            base, offset = "%table", self._rows[buffer] * lanes * size
+        else:
+            if buffer not in self._offsets:
+                self._offsets[buffer] = self._room
+                self._room += ALIGNMENT * math.ceil(math.prod(buffer.shape) * lanes * size / ALIGNMENT)
+            base, offset = "%room", self._offsets[buffer]
+        start = self._emit(f"getelementptr i8, ptr {base}, i64 {offset + skipped * size}")
         row = self.typed(index, part if index in self._varying else None)
-        return self._emit(f"getelementptr [{lanes} x {buffer.type}], ptr {start}, {row}")
+        return self._emit(f"getelementptr [{lanes} x {node.type}], ptr {start}, {row}")
 
     def _is_scattered(self, node: Node) -> bool:
         """Whether it loads or stores a vector whose lanes each have an index of their own."""

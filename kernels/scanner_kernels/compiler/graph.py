@@ -162,6 +162,9 @@ class Buffer:
     shape: tuple[int, ...]
     argument: int | None = None
     """If the array is the caller's, and not part of the function's room, which of its arguments it is."""
+    word: int | None = None
+    """If it is a field of the cell, its first word. It then lies in the table, with a double for each
+    element, and is either only read or only written."""
 
 
 @dataclass(eq=False)

@@ -157,7 +157,8 @@ class Lowering:
 
     def _exclusive(self, value: Value) -> Buffer:
         """A buffer with this value that nothing else will read. It is a copy if the value is live."""
-        if isinstance(value, Buffer) and not any(v is value for held in self._live for v in held.values()):
+        live = any(v is value for held in self._live for v in held.values())
+        if isinstance(value, Buffer) and value.word is None and not live:
             return value
         return buffers.copied(self.graph, value)
 

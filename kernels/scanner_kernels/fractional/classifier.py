@@ -75,7 +75,7 @@ class Cell(NamedTuple):
 
 
 @classifier_kernel.register
-def fractional_classifier(system: FractionalSystem, full_frame: bool = False) -> Kernel:
+def fractional_classifier(system: FractionalSystem, with_area: bool = False) -> Kernel:
     number, vector = real(system), real(system, system.dimension)
     transition, visit, parameters = header(system)
     cell = Cell(

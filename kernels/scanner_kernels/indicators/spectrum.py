@@ -1,35 +1,23 @@
 """The Lyapunov spectrum, and the Kaplan-Yorke dimension that follows from it.
 
-The classifier has measured the growth rates of aperiodic orbits. The exponents of a cycle come from its
-monodromy matrix, and what neither gives is measured by the QR method (Benettin, Galgani, Giorgilli and
-Strelcyn, Meccanica, 1980).
+An aperiodic orbit's exponents are growth rates over the steps that the classifier measured. Those of a cycle
+come from its monodromy matrix, and what that does not resolve is measured by the QR method.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from scanner_kernels.classify import lyapunov, verdicts
 from scanner_kernels.classify.cycles import traverse_cycle
-from scanner_kernels.classify.frames import QrFrame, Units, determinant
-from scanner_kernels.classify.lyapunov import Growth
-from scanner_kernels.classify.plan import Round, round_of
+from scanner_kernels.classify.frames import determinant
+from scanner_kernels.classify.plan import Plan, Round, round_of
 from scanner_kernels.indicators import Launcher, Verdicts
-from scanner_kernels.kernel import (
-    DONE,
-    LONGEST_RUN,
-    Kernel,
-    Stage,
-    Transition,
-    choose,
-    integer,
-    orbit_kernel,
-    real,
-    repeat,
-)
+from scanner_kernels.indicators.qr_method import qr_exponents
+from scanner_kernels.kernel import DONE, Kernel, Stage, Transition, orbit_kernel, real, repeat
 from scanner_kernels.maps.bound_map import BoundMap
 from scanner_kernels.maps.system import System
 from scanner_kernels.regimes import Regime
@@ -38,17 +26,33 @@ ZERO_GROWTH = 0.1
 """An exponent is surely zero if it comes to less than this many e-folds over the measured steps."""
 
 
+def growth_rates(launch: Launcher, found: Mapping[str, np.ndarray], plan: Plan, count: int) -> np.ndarray:
+    """Follow the classifier's aperiodic orbits again from their checkpoints, with so many tangents.
+
+    As in the plane, the first rate is the classifier's, and the second is that of areas.
+    """
+    rates = np.repeat(found["rates"], count, axis=0)
+    for budget in {Round(*map(int, each)) for each in zip(*plan.rounds, strict=True)}:
+        cells = np.flatnonzero((found["clock"] == budget.end) & np.isfinite(rates[0]))
+        names = "parameters", "checkpoint", "checkpoint_clock", "peak"
+        parameters, state, clock, peak = (found[name].take(cells, axis=-1) for name in names)
+        orbits = {"parameters": parameters, "state": state, "clock": clock, "skipped": budget.settled - clock}
+        own = qr_exponents(launch, orbits, np.where(peak > 0, peak, 1), budget, count)
+        rates[1, cells], rates[2:, cells] = own[0] + own[1], own[2:]
+    return rates
+
+
 def lyapunov_spectrum(launch: Launcher, found: Verdicts, steps: int) -> np.ndarray:
-    """Return each cell's exponents, the largest first, with shape (variables, cells)."""
-    rates, n, cycles = found.rates, launch.system.dimension, found.among(Regime.PERIODIC)
+    """Return as many exponents as the verdicts have `rates`, the largest first, with shape (count, cells)."""
+    rates, cycles = found.rates.copy(), found.among(Regime.PERIODIC)
     with np.errstate(divide="ignore", invalid="ignore"):
-        if n > 1:
-            rates[-1 if n == 2 else 0 :, cycles] = _cycle_exponents(launch, found, cycles, steps)
+        if len(rates) > 1:
+            rates[1] -= rates[0]
+            cycles = cycles[found.mle[cycles] > -np.inf]
+            rates[1:, cycles] = _cycle_exponents(launch, found, cycles, steps)
         rates[0] = found.mle
-        if n == 2:  # the second rate is that of areas
-            rates[1] = np.where(np.isneginf(rates[0]), -np.inf, rates[1] - rates[0])
-            return np.array([np.maximum(*rates), np.minimum(*rates)])
-        return _descending(rates)
+        rates[1:, np.isneginf(found.mle)] = -np.inf
+        return np.array([np.maximum(*rates), np.minimum(*rates)]) if len(rates) == 2 else _descending(rates)
 
 
 def lyapunov_dimension(launch: Launcher, found: Verdicts, steps: int, exponents: np.ndarray) -> np.ndarray:
@@ -61,7 +65,7 @@ def lyapunov_dimension(launch: Launcher, found: Verdicts, steps: int, exponents:
     # An orbit that has lost a species lies in the space of the others, and only the exponents there count.
     within, surviving = exponents.copy(), n - found.lost.sum(axis=0)
     flat = np.flatnonzero((surviving < n) & (surviving > 1) & (found.mle > 0))
-    within[:, flat] = _qr_exponents(launch, found, flat, steps, ~found.lost[:, flat])[: len(within)]
+    within[:, flat] = _qr_exponents(launch, found, flat, steps, ~found.lost[:, flat])
     within[(np.arange(len(within))[:, None] >= surviving) & ~np.isnan(within)] = -np.inf
 
     fractal = kaplan_yorke(within, surviving)
@@ -109,32 +113,34 @@ def kaplan_yorke(exponents: np.ndarray, total: Any = 0) -> np.ndarray:
 
 
 def _cycle_exponents(launch: Launcher, found: Verdicts, cells: np.ndarray, steps: int) -> np.ndarray:
-    """Return log |multiplier| / period for each multiplier of these cycles; in the plane, only their sum."""
+    """Return log |multiplier| / period for the multipliers of these cycles, after the largest."""
     period = found.period[cells]
     product = launch(monodromy_kernel, found.orbits(cells), argument=period)
     logs = product["doublings"][None] * math.log(2)
     if launch.system.dimension == 2:
-        return logs / period
+        return logs / period - found.mle[cells]
     matrices = np.moveaxis(product["monodromy"], -1, 0)
     finite = np.isfinite(matrices).all(axis=(1, 2))
     moduli = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0))).T
-    logs = logs + np.log(_descending(np.where(finite, moduli, np.nan)))
+    logs = logs + np.log(_descending(np.where(finite, moduli, np.nan))[: len(found.rates)])
     # A multiplier below √eps times the largest has lost half its digits to rounding, and is measured by QR.
     unresolved = ~(logs - logs[0] > np.log(np.finfo(logs.dtype).eps) / 2)
     rates, again = logs / period, np.flatnonzero(unresolved.any(axis=0))
-    rates[:, again] = np.where(
-        unresolved[:, again], _qr_exponents(launch, found, cells[again], steps), rates[:, again]
-    )
-    return rates
+    unresolved, known = unresolved[:, again], rates[:, again]
+    measured = _qr_exponents(launch, found, cells[again], steps)
+    # QR gives the sum far better than its terms, so what the known ones have too much, the others lack.
+    excess = np.sum(measured - known, axis=0, where=~unresolved & np.isfinite(measured))
+    rates[:, again] = np.where(unresolved, measured + excess / unresolved.sum(axis=0), known)
+    return rates[1:]
 
 
 def _qr_exponents(
     launch: Launcher, found: Verdicts, cells: np.ndarray, steps: int, kept: np.ndarray | bool = True
 ) -> np.ndarray:
     """Return the exponents along these cells' orbits by the QR method, in the variables that are kept."""
-    peak, budget = found.peak[:, cells], round_of(steps, steps, 0)
-    given = found.orbits(cells) | {"scale": np.where(peak > 0, peak, 1) * kept}
-    return _descending(launch(qr_kernel, given, budget._replace(settled=0, end=budget.measured))["rates"])
+    peak, orbits = found.peak[:, cells], found.orbits(cells) | {"skipped": np.zeros_like(cells)}
+    scale, budget = np.where(peak > 0, peak, 1) * kept, round_of(steps, steps, 0)
+    return _descending(qr_exponents(launch, orbits, scale, budget, len(found.rates)))
 
 
 def _descending(rows: np.ndarray) -> np.ndarray:
@@ -163,25 +169,3 @@ def monodromy(f: BoundMap, cell: Any, _: Any, period: Array) -> Any:
         return state, now[1] + jnp.log2(abs(determinant(columns)))
 
     return cell._replace(doublings=repeat(period, move, (cell.state, cell.state.dtype.type(0)))[1])
-
-
-def qr_kernel(system: System) -> Kernel:
-    """Measure every exponent along the orbit from `state`. The controls are a round with no transient.
-
-    `scale` is that of each variable, or 0 for one to leave out.
-    """
-    vector, growth = real(system, system.dimension), Growth.shapes(QrFrame, system.dimension, system.dtype)
-    fields = {"given": {"scale": vector}, "kept": {"growth": growth}, "found": {"rates": vector}}
-    budget = Round(*[integer()] * len(Round._fields))
-    return orbit_kernel("qr_spectrum", system, Stage(qr_spectrum), controls=budget, **fields)
-
-
-def qr_spectrum(f: BoundMap, cell: Any, budget: Round, done: Array) -> Any:
-    """Carry a full frame of tangents a stretch further, and update their growth rates."""
-    units = Units(cell.scale, lax.select(cell.scale > 0, 1 / cell.scale, cell.scale))
-    before = choose(done == 0, Growth.first(QrFrame, cell.state, cell.scale), cell.growth)
-    growth, _, reached = lyapunov.measure_growth(
-        f.shifted(cell.clock), before, units, budget, done, LONGEST_RUN
-    )
-    transition = Transition(choose(reached < budget.end, 0, DONE), reached, reached - done)
-    return cell._replace(transition=transition, growth=growth, rates=verdicts.rates_of(growth, budget))

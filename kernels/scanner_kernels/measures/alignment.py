@@ -12,7 +12,6 @@ from jax import Array, lax
 
 from scanner_kernels import matrices
 from scanner_kernels.classify.cycles import traverse_cycle
-from scanner_kernels.classify.frames import QrFrame
 from scanner_kernels.kernel import (
     DONE,
     Kernel,
@@ -27,7 +26,7 @@ from scanner_kernels.kernel import (
 from scanner_kernels.maps.bound_map import BoundMap
 from scanner_kernels.maps.system import System
 from scanner_kernels.measures.windows import Orbits, onward, stretch_end, window_kernel
-from scanner_kernels.norms import dot, split_binary
+from scanner_kernels.norms import dot, generic_vector, split_binary
 from scanner_kernels.regimes import APERIODIC, Regime
 
 ALIGNED = 16
@@ -99,7 +98,9 @@ def cycle_alignment_kernel(system: System, count: int) -> Kernel:
 
 def _first_tangents(system: System, count: int) -> np.ndarray:
     """Orthonormal vectors, in no subspace that a symmetric or decoupled map leaves invariant."""
-    return QrFrame.first(np.ones(system.dimension, system.dtype)).basis[:count]
+    normal = generic_vector(system.dimension)
+    mirrored = np.eye(len(normal)) - 2 * np.outer(normal, normal) / sum(normal**2)
+    return mirrored[:count].astype(system.dtype)
 
 
 def _carried(f: BoundMap, state: Array, tangents: Array, clock: Array, steps: Array) -> tuple[Array, Array]:
@@ -123,13 +124,6 @@ def _normalised(vector: Array) -> tuple[Array, Array]:
 def _indices(tangents: Array) -> Array:
     """SALI of the first two tangents, and GALI of all, by modified Gram-Schmidt."""
     units = matrices.each_column(lambda _, v: _normalised(v)[0], tangents)
-    floor = ALIGNED * np.finfo(tangents.dtype).eps
-
-    def orthogonalise(k: Array, now: tuple[Array, Any]) -> tuple[Array, Any]:
-        axis, sine = _normalised(matrices.part(now[0], k))
-        rest = matrices.each_column(lambda _, v: v - axis * dot(axis, v), now[0], k + 1)
-        return rest, now[1] * jnp.where(sine < floor, 0, sine)
-
-    gali = repeat(len(units), orthogonalise, (units, tangents.dtype.type(1)))[1]
+    gali = lax.exp(matrices.gram_schmidt(units, ALIGNED * np.finfo(tangents.dtype).eps)[1].sum())
     sali = jnp.minimum(_normalised(units[0] + units[1])[1], _normalised(units[0] - units[1])[1])
     return jnp.stack([jnp.where(gali == 0, 0, sali), gali])

@@ -38,7 +38,7 @@ class WithMemory(System):
 
 
 @classifier_kernel.register
-def _(system: WithMemory, full_frame=False):
+def _(system: WithMemory, with_area=False):
     def run(f, cell, plan, _):
         steps = plan.during(0).end
         state, _ = repeat(steps, lambda t, now: f.step(t, *now), (cell.start, cell.start))

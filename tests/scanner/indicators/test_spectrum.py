@@ -128,3 +128,40 @@ def test_a_number_gives_the_leading_exponents_and_the_dimension_only_where_they_
     np.testing.assert_allclose(one.lyapunov, many.lyapunov[:, :1], atol=1e-9)
     np.testing.assert_allclose(many.lyapunov.sum("exponent"), math.log(0.3))
     np.testing.assert_allclose([one.dimension, many.dimension], [[0, np.nan], [0, 1.26]], atol=0.02)
+
+
+def with_followers(u, v, w, p, q, x, *, a, c):
+    """A quadratic map drives five variables that contract at known rates, and feed nothing back."""
+    return c * u + x, 0.9 * v + x, 0.3 * p - 0.4 * w + x, -0.4 * p - 0.3 * w, 0.1 * q + u, 1 - a * x * x
+
+
+def test_exponents_are_right_however_far_apart_they_lie():
+    """The values of c need QR at several intervals. At a = 1.40116 the verdict takes further rounds."""
+    axes = {"a": [0.5, 1.1, 1.40116, 1.9], "c": [0.7, 0.05, 1e-3]}
+    result = scanner.scan(with_followers, axes, start=[0.1] * 6, spectrum=True, patience=16, samples=0)
+    own = result.mle.values.copy()
+    own[:2] = np.log([[3**0.5 - 1], [0.4**0.5]])  # of the fixed point, and of the 2-cycle
+    assert (own[2:] > 0).all()
+    known = np.log([[c, 0.9, 0.5, 0.5, 0.1] for c in axes["c"]])
+    expected = np.dstack([own, np.broadcast_to(known, (4, 3, 5))])
+    np.testing.assert_allclose(result.lyapunov, -np.sort(-expected), atol=2e-4)
+
+
+def test_the_leading_exponents_of_a_ring_are_those_of_a_plain_loop_on_the_same_orbit():
+    def ring(x0, x1, x2, x3, x4, x5, x6, *, a):
+        f = 1 - a * jnp.stack([x0, x1, x2, x3, x4, x5, x6]) ** 2
+        return tuple(0.9 * f + 0.05 * (jnp.roll(f, 1) + jnp.roll(f, -1)))
+
+    start = np.sin(np.arange(7) + 1).tolist()
+    options = {"transient": 100, "steps": 3200, "precision": "float32"}
+    result = scanner.orbit(ring, parameters={"a": 1.95}, start=start, spectrum=4, **options)
+    mixing = 0.9 * np.eye(7) + 0.05 * (np.roll(np.eye(7), 1, 0) + np.roll(np.eye(7), -1, 0))
+    frame, logs = np.eye(7), []
+    for x in result.trajectory.values[100:3300]:
+        frame, triangle = np.linalg.qr(mixing * (-3.9 * x) @ frame)
+        logs.append(np.log(abs(triangle.diagonal())))
+    growth = np.cumsum(logs, axis=0)
+    expected = (growth[-200:].mean(axis=0) - growth[:200].mean(axis=0)) / 3000
+    np.testing.assert_allclose(result.lyapunov, np.sort(expected)[:2:-1], atol=5e-3)  # as first frames differ
+    assert result.regime == Regime.CHAOTIC
+    assert np.isnan(result.dimension)
