@@ -8,7 +8,7 @@ import pytest
 
 from manual import blocks, text_of
 from scanner.analysis.derivatives.check import check_jacobian
-from scanner.formulas.operations import FUNCTIONS
+from scanner.formulas.operations import FUNCTIONS, SITE_FUNCTIONS
 from scanner.scanfile import read_scan
 from scanner.scanfile.tables import NAMED, SECTIONS
 
@@ -60,11 +60,11 @@ def test_the_checks_pass(tmp_path):
 
 def test_the_references_examples_are_valid(tmp_path):
     shapes = [read_scan(saved(tmp_path, text)).shape for text in blocks("docs/scan-files.md", "toml")]
-    assert shapes == [(512, 3), (200,), (100,), (100,), (500,)]
+    assert shapes == [(512, 3), (200,), (50,), (100,), (100,), (500,)]
 
 
 def test_the_reference_lists_every_function_and_table():
-    assert set(FUNCTIONS) <= set(re.findall(r"\w+", REFERENCE))
+    assert {*FUNCTIONS, *SITE_FUNCTIONS} <= set(re.findall(r"\w+", REFERENCE))
     assert {*NAMED, *SECTIONS} <= set(re.findall(r"`\[(\w+)\]`", REFERENCE))
 
 
