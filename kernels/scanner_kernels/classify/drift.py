@@ -40,6 +40,24 @@ _MOMENT = 0.03153
 """The integral of s times the weight, from −1 to 1."""
 
 
+class Trend(NamedTuple):
+    """The slopes over a whole stretch and over its halves, each as the change that it makes in one half."""
+
+    change: Any
+    early: Any
+    late: Any
+
+    @classmethod
+    def of(cls, over_all: Any, early: Any, late: Any, half: Any) -> "Trend":
+        """From the sums with `odd_weight`, and the steps in a half."""
+        return cls(*(total * (n / (_MOMENT * half)) for total, n in ((over_all, 1), (early, 4), (late, 4))))
+
+    def is_agreed(self, least: Any) -> Any:
+        """Whether the change is above `least`, and the halves bear it out."""
+        size = abs(self.change)
+        return (size > least) & (abs((self.early + self.late) / 2 - self.change) <= ALIKE * size)
+
+
 class Drift(NamedTuple):
     found: Array
     growing: Array
@@ -48,7 +66,8 @@ class Drift(NamedTuple):
     """Whether some trend, however small, fades as slowly as a power of the time does."""
 
 
-def _weight(s: Array) -> Array:
+def odd_weight(s: Any) -> Any:
+    """The weight that finds a slope, at places from −1 to 1."""
     return s * (1 - s * s) ** 8
 
 
@@ -69,26 +88,28 @@ def find_drift(f: BoundMap, state: Array, clock: Array, peak: Array, steps: Arra
         def add(k: Array, now: tuple[Any, ...]) -> tuple[Any, ...]:
             x, over_all, over_half = now
             y, s = features(x) - origin, (k.astype(real) + 0.5) / width
-            sums = over_all + _weight(s + (side - 1).astype(real)) * y, over_half + _weight(2 * s - 1) * y
-            return f.step(x, clock + side * half + k), *sums
+            over_all += odd_weight(s + (side - 1).astype(real)) * y
+            return f.step(x, clock + side * half + k), over_all, over_half + odd_weight(2 * s - 1) * y
 
         x, over_all, over_half = repeat(half, add, (*carry[:2], zero))
         return x, over_all, carry[3], over_half
 
     last, over_all, early, late = repeat(half * 0 + 2, one_half, (state, zero, zero, zero))
-    # Each as the change that its slope would make in half of the steps.
-    change, early, late = (
-        total * (n / (_MOMENT * width)) for total, n in ((over_all, 1), (early, 4), (late, 4))
-    )
-    agreed = (abs(change) > f.tolerances.drift) & (abs((early + late) / 2 - change) <= ALIKE * abs(change))
-    ratio, n = late / early, len(state)
+    trend = Trend.of(over_all, early, late, width)
+    drift = judge_trend(trend, ~(abs(last) <= OUTGROWN * peak), has_risen, f.tolerances.drift)
+    return Drift(*((each & f.system.must_not_grow).any() for each in drift))
+
+
+def judge_trend(trend: Trend, outgrown: Any, has_risen: Any, least: float) -> Drift:
+    """Judge each variable. Along its first axis the trend has their means, and then their mean squares."""
+    (change, early, late), agreed = trend, trend.is_agreed(least)
+    ratio, n = late / early, len(outgrown)
     moving = agreed[:n] & (ratio[:n] > STRAIGHT) & (ratio[:n] < 1 / STRAIGHT)
-    quickening = has_risen & (early > f.tolerances.drift) & (early < change) & (change < late)
+    quickening = has_risen & (early > least) & (early < change) & (change < late)
     rising = (agreed | quickening)[n:] & (ratio[n:] > SLOWING) & (change[n:] > 0)
-    outgrown = ~(abs(last) <= OUTGROWN * peak)
-    plain, watched = abs(change) > PLAIN, f.system.must_not_grow
+    plain = abs(change) > PLAIN
     growing = (moving & plain[:n]) | (rising & plain[n:]) | outgrown
     settling = agreed & ((plain & (ratio > SLOWING)) | ((abs(change) > LARGE) & (ratio > DECAYING)))
     fading = agreed & (ratio > SLOWING) & (ratio < 1)
     found = moving | rising | outgrown | settling[:n] | settling[n:]
-    return Drift(*((each & watched).any() for each in (found, growing, fading[:n] | fading[n:])))
+    return Drift(found, growing, fading[:n] | fading[n:])

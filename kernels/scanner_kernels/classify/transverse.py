@@ -47,17 +47,18 @@ def may_be_trapped(state: np.ndarray, start: np.ndarray) -> np.ndarray:
     Only so can arithmetic keep an orbit on a set that repels. From any other, rounding frees it.
     """
     sizes = np.sort(np.abs(state), axis=0) if len(state) > 2 else np.abs(state)
-    return _is_constant(state, start).any(axis=0) | (sizes[1:] == sizes[:-1]).any(axis=0)
+    return is_constant(state, start).any(axis=0) | (sizes[1:] == sizes[:-1]).any(axis=0)
 
 
 def constraints(state: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Return the P for which P (x − state) = 0 on each such subspace, with shape (columns, rows, cells)."""
     sizes, signs = np.abs(state), np.sign(state)
     leads = np.arange(len(state))[:, None, None] == (sizes[:, None] == sizes[None]).argmax(axis=0)
-    return np.eye(len(state))[..., None] - leads * signs[:, None] * signs[None] * ~_is_constant(state, start)
+    return np.eye(len(state))[..., None] - leads * signs[:, None] * signs[None] * ~is_constant(state, start)
 
 
-def _is_constant(state: np.ndarray, start: np.ndarray) -> np.ndarray:
+def is_constant(state: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Which numbers are as they began, or are so simple that rounding may hold them."""
     last_bits = (1 << np.finfo(state.dtype).nmant - SHORT_MANTISSA) - 1
     return (state == start.astype(state.dtype, copy=False)) | (
         state.view(f"u{state.itemsize}") & last_bits == 0

@@ -1,17 +1,19 @@
-"""What the measurements of an orbit say, where it is not on a confirmed cycle."""
+"""What the measurements of an orbit say, where it is not on a confirmed cycle.
+
+The criteria take JAX's arrays in a kernel, and NumPy's where a lattice is classified on the host.
+"""
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from scanner_kernels.classify.lyapunov import Growth
 from scanner_kernels.classify.plan import Round
-from scanner_kernels.norms import larger, smaller
 
 STANDARD_ERRORS = 3.0
 """Student's t for 15 slopes at about 99%."""
@@ -52,7 +54,7 @@ class Estimate(NamedTuple):
     @property
     def shear(self) -> Array:
         """The exponent that growth in proportion to time would mimic."""
-        return lax.log(self.steps) / self.steps
+        return self.steps.__array_namespace__().log(self.steps) / self.steps
 
     @property
     def chaotic(self) -> Array:
@@ -83,11 +85,11 @@ def rates_of(growth: Growth, budget: Round) -> Array:
 
 def estimate(growth: Growth, budget: Round) -> Estimate:
     mle = rates_of(growth, budget)[0]
-    count = (budget.segments - 1).astype(mle.dtype)
-    variance = jnp.maximum(growth.squares - count * mle**2, 0) / (count - 1)
+    count, xp = (budget.segments - 1).astype(mle.dtype), mle.__array_namespace__()
+    variance = xp.maximum(growth.squares - count * mle**2, 0) / (count - 1)
     # Neighbouring slopes share a segment. That makes each vary by 2/3 of what a plain batch mean would.
-    scatter = STANDARD_ERRORS * lax.sqrt(1.5 * variance / count)
-    return Estimate(mle, jnp.where(mle == -math.inf, 0, scatter), budget.measured.astype(mle.dtype))
+    scatter = STANDARD_ERRORS * xp.sqrt(1.5 * variance / count)
+    return Estimate(mle, xp.where(mle == -math.inf, 0, scatter), budget.measured.astype(mle.dtype))
 
 
 def widened_error(own: Estimate, growth: Growth, budget: Round) -> Array:
@@ -100,12 +102,12 @@ def widened_error(own: Estimate, growth: Growth, budget: Round) -> Array:
     times for which orbits stick to islands follow a power law. The square is fitted: it gives nearly three
     times the scatter of runs of 2 × 10⁶ steps on the standard map at K = 1.
     """
-    count = (budget.segments - 1).astype(own.mle.dtype)
+    count, xp = (budget.segments - 1).astype(own.mle.dtype), own.mle.__array_namespace__()
     independence = growth.jumps / (2 * (growth.squares - count * own.mle**2))
-    excess = larger(jnp.ones_like(count), (0.75 - lax.rsqrt(count)) / independence)
+    excess = xp.fmax(1, (0.75 - 1 / xp.sqrt(count)) / independence)
     # At worst the whole orbit is one sample.
-    factor = smaller(lax.sqrt(count / 1.5), excess**2)
-    return larger(own.error, smaller(own.error + (factor - 1) * own.scatter, WIDEST * own.mle))
+    factor = xp.fmin(xp.sqrt(count / 1.5), excess**2)
+    return xp.fmax(own.error, xp.fmin(own.error + (factor - 1) * own.scatter, WIDEST * own.mle))
 
 
 def converges_as_a_power(measured: Estimate, clock: Array) -> Array:
@@ -137,7 +139,7 @@ def dying(envelope: Sequence[Array], peak: Array, tiny: float) -> Array:
 
 def shrinking(envelope: Sequence[Array]) -> Array:
     """Which variables are smaller in each quarter than in the last, by however little."""
-    return reduce(lax.bitwise_and, (after < before for before, after in pairwise(envelope)))
+    return reduce(operator.and_, (after < before for before, after in pairwise(envelope)))
 
 
 def growing(envelope: Sequence[Array], peak: Array, factor: float = STEADY) -> Array:

@@ -1,0 +1,213 @@
+"""Confirming a proposed period of a lattice: Newton's method by GMRES, then the cycle's exponent.
+
+The criteria are those of `scanner_kernels.classify.cycles`. A lattice adds the neutral directions that a
+pattern has where it can slide, or the map conserves something.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner_kernels.classify.cycles import CLOSE, CREEP, LINEAR, MARGINAL, REST_STEPS, Relation
+from scanner_kernels.lattice.classify import krylov
+from scanner_kernels.lattice.classify.cells import advance_each, groups, parts, push_each
+from scanner_kernels.lattice.classify.distances import deviations, difference, length, reduced, sizes
+from scanner_kernels.lattice.classify.multipliers import largest_exponents
+from scanner_kernels.lattice.stepper import Orbits, Stepper
+from scanner_kernels.lattice.system import LatticeSystem
+from scanner_kernels.tolerances import TOLERANCES
+
+NEWTON_STEPS = 24
+"""Beside a bifurcation the root is almost triple, and each step gains only a factor of 2/3."""
+SLOWEST = 0.8
+"""A Newton step that is longer than this share of the last shows that no root is near."""
+
+SLIDING = 1e-8
+"""In units of the peak, for each step. A lattice holds a wide pattern in place by a force so weak that it
+would take millions of steps to arrive. One that slides no faster than this is at rest."""
+RIGID = 1e-2
+"""The most that such a slide may change the mean or the contrast of the pattern, as a share of its size."""
+
+LOOKS = 4
+"""An orbit must be nearer to a neutral cycle in each of so many stretches than in the last."""
+
+
+class Cycles(NamedTuple):
+    relation: np.ndarray
+    period: np.ndarray
+    """The minimal period, or 0 where there is no cycle."""
+    exponent: np.ndarray
+    error: np.ndarray
+    points: np.ndarray
+    """At the step that the orbit is at."""
+    absent: np.ndarray
+    """Whether each variable is zero at every site."""
+    closed: np.ndarray
+    """Whether the orbit is on the cycle itself, with no variable still on its way to zero."""
+
+
+def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.ndarray) -> Cycles:
+    """Judge the cycles of orbits that have closed after `lag` steps, to within rounding of their peaks."""
+    system, tolerances = stepper.system, TOLERANCES[stepper.system.dtype]
+    lapse = difference(system, advance_each(stepper, orbits, lag).states, orbits.states)
+    points, period, vanishing, _ = _lap(stepper, orbits, lag, scale)
+    # A variable may be far below its peak, and must then have closed in its own units too.
+    settled = (sizes(lapse) <= tolerances.newton * sizes(orbits.states)) | vanishing | ~system.unwrapped
+    period[~settled.all(axis=1)] = 0
+    exponent, error = _exponents(stepper, points, period, scale)
+    # Just below a flip, the orbit closes after two laps while it is still far from closing after one.
+    arrived = length(lapse, 1 / scale) <= tolerances.same_point / 2 * -np.expm1(exponent * lag)
+    attracted = arrived & (exponent + error < -tolerances.neutral)
+    relation = np.where(attracted, Relation.ATTRACTED, Relation.NONE)
+    closed = (period > 0) & ~vanishing.any(axis=1)
+    return Cycles(relation, period, exponent, error, points.states, sizes(points.states) == 0, closed)
+
+
+def nearby_cycles(
+    stepper: Stepper, orbits: Orbits, guess: np.ndarray, lag: np.ndarray, steps: np.ndarray, scale: np.ndarray
+) -> Cycles:
+    """Find a cycle from each guess, and judge whether the orbit is converging to it.
+
+    Newton's method works on the map of so many `steps`, which are whole laps of the proposed `lag`.
+    """
+    system, tolerances, weights = stepper.system, TOLERANCES[stepper.system.dtype], 1 / scale
+    roots, converged = np.empty_like(orbits.states), np.empty(len(lag), bool)
+    for rows in parts(np.arange(len(lag)), krylov.CHECKS[-1] * system.state_size):
+        begun = orbits.take(rows)._replace(states=guess[rows])
+        roots[rows], converged[rows] = _newton(stepper, begun, steps[rows], scale[rows])
+    lag = np.where(converged, lag, 0)
+    points, period, vanishing, slide = _lap(stepper, orbits._replace(states=roots), lag, scale)
+    before = difference(system, orbits.states, points.states)
+    offset, at_rest = length(before, weights), length(slide, weights) <= tolerances.rounding * steps
+    patterned = length(deviations(system, points.states), weights) > CLOSE
+    sliding = patterned & (length(slide, weights) <= SLIDING * lag) & _is_rigid(system, points, slide, scale)
+    period[~((at_rest | sliding) & (offset <= CREEP))] = 0
+    exponent, error = _exponents(stepper, points, period, scale)
+
+    # With e the offset from the cycle, one lap gives e' = M e + nonlinear terms.
+    lag = np.where(period > 0, lag, 0)
+    lapse = difference(system, advance_each(stepper, orbits, lag).states, orbits.states)
+    linear, doublings = push_each(stepper, points, (before * weights[..., None])[:, None], scale, lag)
+    nonlinear = before + lapse - slide - linear[:, 0] * (np.exp2(doublings) * scale)[..., None]
+    margin = LINEAR * -np.expm1(exponent * lag)
+
+    def contracts(members: np.ndarray) -> np.ndarray:
+        own = length(before, members * weights)
+        return (length(nonlinear, members * weights) <= margin * own) | (own <= tolerances.newton)
+
+    # A vanishing variable is always its whole size away from the cycle, which would mask the others.
+    absent = sizes(points.states) == 0
+    stable = at_rest & (exponent + error < -tolerances.neutral)
+    attracted = stable & contracts(absent) & contracts(~absent) & (offset <= CLOSE)
+    is_linear = length(nonlinear, weights) <= LINEAR * length(lapse, weights)
+    neutral = abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned)
+    neutral &= (period > 0) & (offset <= CLOSE) & ~attracted
+    if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton))):
+        nearing = _is_nearing(stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows])
+        neutral[rows] = nearing & is_linear[rows]
+    # No entry of a population may be on its way up from almost nothing.
+    units = np.where(system.populations[:, None], abs(orbits.states), sizes(orbits.states)[..., None])
+    closed = (period > 0) & (abs(lapse) <= tolerances.rounding * units).all(axis=(1, 2))
+    relation = np.select(
+        [period == 0, attracted, neutral, closed, is_linear & (exponent < tolerances.neutral)],
+        [Relation.NONE, Relation.ATTRACTED, Relation.NEUTRAL, Relation.PINNED, Relation.NEARBY],
+        Relation.NONE,
+    )
+    return Cycles(relation, period, exponent, error, points.states, absent, closed & ~vanishing.any(axis=1))
+
+
+def _newton(
+    stepper: Stepper, guess: Orbits, steps: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve F^steps(x) = x. Return the roots, and whether the method converged."""
+    system, tolerances = stepper.system, TOLERANCES[stepper.system.dtype]
+    points, converged = guess.states.copy(), np.zeros(len(steps), bool)
+    rows, longest, shape = np.arange(len(steps)), np.full(len(steps), CREEP), points.shape[1:]
+
+    def product(some: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        own, tangents = rows[some], vectors.reshape(-1, 1, *shape)
+        images, doublings = push_each(stepper, now.take(some), tangents, scale[own], steps[own])
+        return images.reshape(vectors.shape) * np.exp2(doublings)
+
+    for _ in range(NEWTON_STEPS):
+        now = guess.take(rows)._replace(states=points[rows])
+        residual = difference(system, advance_each(stepper, now, steps[rows]).states, now.states)
+        residual = residual / scale[rows, :, None]
+        gap = np.abs(residual).max(axis=(1, 2))
+        converged[rows] = gap <= tolerances.rounding
+        going = np.flatnonzero((gap > tolerances.rounding) & (gap <= 2 * CREEP))
+        if not len(going):
+            break
+        rows, now, precision = rows[going], now.take(going), float(np.finfo(system.dtype).eps)
+        step = krylov.newton_steps(
+            product, residual[going].reshape(len(rows), -1), precision, MARGINAL * steps[rows]
+        )
+        moved = reduced(system, now.states + step.reshape(-1, *shape) * scale[rows, :, None])
+        points[rows] = np.where(system.populations[:, None], np.maximum(moved, 0), moved)
+        size = np.abs(step).max(axis=1)
+        converged[rows], hopeful = size <= tolerances.newton, size <= longest[rows]
+        longest[rows] = SLOWEST * size
+        rows = rows[hopeful & ~converged[rows]]
+    return points, converged
+
+
+def _lap(
+    stepper: Stepper, cycles: Orbits, lag: np.ndarray, scale: np.ndarray
+) -> tuple[Orbits, np.ndarray, np.ndarray, np.ndarray]:
+    """Go round each cycle that has a lag.
+
+    Returns the points, the minimal periods, which variables were set to zero, and the move in a lap. A
+    variable that is on its way to zero goes there exactly, so that its axis stays invariant.
+    """
+    system, tolerances = stepper.system, TOLERANCES[stepper.system.dtype]
+    size = sizes(cycles.states)
+    vanishing = (size > 0) & (size <= tolerances.same_point * scale) & system.unwrapped
+    if len(rows := np.flatnonzero(vanishing.any(axis=1))):
+        # One that comes back from zero, or that has closed in its own units, is only small.
+        some, states = cycles.take(rows), cycles.states.copy()
+        lapse = advance_each(stepper, some, lag[rows]).states - some.states
+        vanishing[rows] &= sizes(lapse) > tolerances.same_point * size[rows]
+        without = some._replace(states=np.where(vanishing[rows, :, None], 0, some.states))
+        vanishing[rows] &= sizes(advance_each(stepper, without, lag[rows]).states) == 0
+        states[vanishing] = 0
+        cycles = cycles._replace(states=states)
+    period, move, stride = np.zeros_like(lag), np.zeros_like(cycles.states), system.base_period
+    for steps, rows in groups(lag):
+        points = cycles.states[rows]
+        after, gaps = stepper.gaps(cycles.take(rows), points, 1 / scale[rows], steps // stride, stride)
+        first = (gaps <= np.maximum(tolerances.same_point, gaps[:, -1:])).argmax(axis=1)
+        closes = after.finite & (gaps[:, -1] <= max(tolerances.same_point, SLIDING * steps))
+        period[rows], move[rows] = closes * (first + 1) * stride, difference(system, after.states, points)
+    return cycles, period, vanishing, move
+
+
+def _exponents(
+    stepper: Stepper, points: Orbits, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The largest exponents and their uncertainties, which are NaN where there is no cycle."""
+    exponent, error = np.full((2, len(period)), np.nan)
+    if len(rows := np.flatnonzero(period)):
+        exponent[rows], error[rows] = largest_exponents(stepper, points.take(rows), period[rows], scale[rows])
+    return exponent, error
+
+
+def _is_rigid(system: LatticeSystem, points: Orbits, move: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Whether a move keeps the mean and the variance over the sites, as a shift of the pattern does."""
+    pattern, move = deviations(system, points.states) / scale[..., None], move / scale[..., None]
+    size, contrast = (np.sqrt((x * x).mean(axis=2).max(axis=1)) for x in (move, pattern))
+    of_mean, of_variance = (abs(x.mean(axis=2)).max(axis=1) for x in (move, move * pattern))
+    return (of_mean <= RIGID * size) & (of_variance <= RIGID * size * contrast)
+
+
+def _is_nearing(
+    stepper: Stepper, orbits: Orbits, points: np.ndarray, lag: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Whether each orbit closes in on a neutral cycle. One that only swings about it does not."""
+    nearing, rest = np.empty(len(lag), bool), TOLERANCES[stepper.system.dtype].newton
+    for steps, rows in groups(lag):
+        laps = -(-REST_STEPS // (LOOKS * steps))
+        gaps = stepper.gaps(orbits.take(rows), points[rows], weights[rows], LOOKS * laps, steps)[1]
+        widest = gaps.reshape(len(rows), LOOKS, laps).max(axis=2)
+        fallen = widest[:, 1:] <= (1 - CLOSE) * widest[:, :-1] + rest + SLIDING * laps * steps
+        nearing[rows] = fallen.all(axis=1)
+    return nearing

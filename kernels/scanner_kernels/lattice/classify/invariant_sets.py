@@ -1,0 +1,147 @@
+"""Verdicts that the arithmetic decided: on an invariant set that repels, or after an underflow.
+
+Sites that are equal to the last bit stay so, as they do from a uniform start, however unstable that is. And a
+population that has been flushed to zero cannot return.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from scanner_kernels.classify.plan import SEGMENTS
+from scanner_kernels.classify.transverse import CLEAR, FIRST_SEGMENT, is_constant, may_be_trapped
+from scanner_kernels.classify.verdicts import STANDARD_ERRORS
+from scanner_kernels.kernel import LONGEST_RUN
+from scanner_kernels.lattice.classify.cells import Cells, last_while
+from scanner_kernels.lattice.classify.distances import scales, sizes
+from scanner_kernels.lattice.classify.multipliers import generic_tangents
+from scanner_kernels.lattice.stepper import STRIDE, Orbits, Stepper
+from scanner_kernels.maps.logarithmic import logged
+from scanner_kernels.regimes import Doubt, Regime
+from scanner_kernels.tolerances import TOLERANCES
+
+
+def review(stepper: Stepper, cells: Cells, steps: int) -> None:
+    """Correct, in place, the verdicts on such orbits. `steps` is the most for one look at a set."""
+    system = stepper.system
+    if system.can_go_extinct:
+        _review_undefined(stepper, cells, cells.among(Regime.DIVERGED))
+    rows = cells.among(Regime.CHAOTIC, Regime.UNDECIDED)
+    # The largest exponent is at least the transverse one, so a negative one needs no look.
+    rows = rows[(cells.mle[rows] > 0) | (cells.doubt[rows] == Doubt.PINNED)]
+    flat = (x[rows].reshape(len(rows), system.state_size).T for x in (cells.states, cells.start))
+    if not len(rows := rows[may_be_trapped(*flat)]):
+        return
+    now = cells.orbits(rows)
+    later = stepper.advance(now, STRIDE[system.dtype]).states
+    constant = is_constant(now.states, cells.start[rows]) & (later == now.states)
+    gone = constant & (later == 0) & (cells.start[rows] > 0) & logged(system)[:, None]
+    alone = np.broadcast_to(np.arange(system.state_size), (len(rows), system.state_size))
+    invaded = _repels(stepper, now, _Subspace(now.states, gone, alone), cells.peak[rows], steps)
+    _review_absent(stepper, cells, rows[invaded], gone[invaded])
+
+    open_ = ~invaded & (cells.doubt[rows] != Doubt.PINNED)
+    rows, now = rows[open_], now.take(open_)
+    subspace = _Subspace(now.states, constant[open_], _leaders(now.states, later[open_]))
+    cells.leave_undecided(rows[_repels(stepper, now, subspace, cells.peak[rows], steps)], Doubt.PINNED)
+
+
+class _Subspace:
+    """For each cell, the states in which some entries are constant, and others equal or opposite.
+
+    Args:
+        leaders: For each entry, the number of the first that has the same size.
+    """
+
+    def __init__(self, states: np.ndarray, constant: np.ndarray, leaders: np.ndarray) -> None:
+        self._states, self._constant = states.reshape(leaders.shape), constant.reshape(leaders.shape)
+        self._leaders, self._signs = leaders, np.where(self._states < 0, -1.0, 1.0)
+        self.is_proper = (self._constant | (leaders != np.arange(leaders.shape[1]))).any(axis=1)
+
+    def holds(self, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
+        return ~self.projection(rows)((states.reshape(len(rows), -1) - self._states[rows] * self._constant[rows])).any(axis=1)
+
+    def projection(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The function that takes from these rows' vectors their part along the subspace."""
+        size = self._leaders.shape[1]
+        sources, signs = self._leaders[rows] + size * np.arange(len(rows))[:, None], self._signs[rows]
+        factors = np.where(self._constant[rows], 0, signs * signs.take(sources))
+        return lambda vectors: vectors - (factors * vectors.take(sources)).reshape(vectors.shape)
+
+
+def _leaders(states: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """For each entry, the first that has the same size at both times. At one time that can be chance."""
+    keys = np.abs([later, states]).reshape(2, len(states), math.prod(states.shape[1:]))
+    order = np.lexsort(keys)
+    ordered = np.take_along_axis(keys, order[None], axis=2)
+    begins = np.pad((ordered[..., 1:] != ordered[..., :-1]).any(axis=0), ((0, 0), (1, 0)))
+    first, leaders = np.maximum.accumulate(begins * np.arange(order.shape[1]), axis=1), np.empty_like(order)
+    np.put_along_axis(leaders, order, np.take_along_axis(order, first, axis=1), axis=1)
+    return leaders
+
+
+def _repels(stepper: Stepper, orbits: Orbits, subspace: _Subspace, peak: np.ndarray, steps: int) -> np.ndarray:
+    """Whether each orbit stays on its subspace, and has a positive exponent across it.
+
+    The looks are those of `scanner_kernels.classify.transverse`: each is four times as long as the last.
+    """
+    system, repels = stepper.system, np.zeros(len(peak), bool)
+    rows, stride, scale = np.flatnonzero(subspace.is_proper), STRIDE[system.dtype], scales(system, peak)
+    orbits, tangents = orbits.take(rows), generic_tangents(system) * scale[rows, None, :, None]
+    length, longest = FIRST_SEGMENT, max(min(steps, LONGEST_RUN) // SEGMENTS, FIRST_SEGMENT)
+    while len(rows):
+        across, weights, rates = subspace.projection(rows), 1 / scale[rows], np.empty((len(rows), SEGMENTS + 1))
+        length, tangents, before = length // stride * stride, across(tangents), 0.0
+        for segment in range(SEGMENTS + 1):  # The first turns the tangent, and is not counted.
+            doublings = np.zeros(len(rows))
+            for _ in range(length // stride):
+                orbits, growth = stepper.push(orbits, tangents, weights, stride)
+                tangents, doublings = across(growth.tangents), doublings + growth.doublings[:, 0]
+            after = np.log((abs(tangents[:, 0]).sum(axis=2) * weights).sum(axis=1))
+            rates[:, segment], before = (doublings * math.log(2) + after - before) / length, after
+        exponent, scatter = rates[:, 1:].mean(axis=1), rates[:, 1:].std(axis=1, ddof=1)
+        error = STANDARD_ERRORS * scatter / math.sqrt(SEGMENTS) + 1 / (SEGMENTS * length)
+        trapped = subspace.holds(rows, orbits.states)
+        repels[rows] = trapped & (exponent > error)
+        again = trapped & (abs(exponent) <= CLEAR * error) & (length + stride <= longest)
+        rows, orbits, tangents, length = rows[again], orbits.take(again), tangents[again], min(4 * length, longest)
+    return repels
+
+
+def _review_absent(stepper: Stepper, cells: Cells, rows: np.ndarray, gone: np.ndarray) -> None:
+    """Judge orbits in which the entries that are `gone` could return, if only they were not exactly 0.
+
+    If the map itself set them to 0, as by overharvesting, it gives nothing smaller than rounding on the way
+    there. If they underflowed, it gives ever smaller numbers.
+    """
+    system, end = stepper.system, cells.clock[rows]
+    start = Orbits.starting(cells.parameters[rows], cells.start[rows])
+    last = last_while(stepper, start, end, lambda some, now: (now.states * gone[some]).any(axis=(1, 2)))
+    # The map kills the last state, and spares one that is near enough to where the orbit ended.
+    scale, tolerances = scales(system, cells.peak[rows])[..., None], TOLERANCES[system.dtype]
+    low, high, least = np.full(len(rows), tolerances.newton), np.ones(len(rows)), np.zeros(len(rows))
+    for _ in range(np.finfo(system.dtype).nmant):
+        share = np.sqrt(low * high)
+        states = np.where(gone, last.states * share[:, None, None], last.states)
+        image = (abs(stepper.advance(last._replace(states=states), 1).states) * gone / scale).max(axis=(1, 2))
+        low, high, least = np.where(image > 0, (share, high, image), (low, share, least))
+    faded = (abs(last.states) * gone / scale).max(axis=(1, 2)) <= tolerances.vanished
+    underflowed = faded | ((least > 0) & (least <= tolerances.vanished))
+    species = system.populations & system.bounded
+    wiped_out = (gone.any(axis=2) & (sizes(cells.states[rows]) == 0) | ~species).all(axis=1)
+    cells.leave_undecided(rows, Doubt.PINNED)
+    cells.end_as_extinct(rows[wiped_out & system.can_go_extinct], species)
+    cells.end(rows[underflowed], Regime.UNDECIDED, Doubt.UNDERFLOW)
+
+
+def _review_undefined(stepper: Stepper, cells: Cells, rows: np.ndarray) -> None:
+    """A ratio-dependent map is 0/0 where all have died out. Tell that from divergence, by the state before."""
+    system, start = stepper.system, Orbits.starting(cells.parameters[rows], cells.start[rows])
+    last = last_while(stepper, start, cells.clock[rows], lambda _, now: now.finite)
+    species = system.populations & system.bounded
+    least = TOLERANCES[system.dtype].vanished * cells.peak[rows, :, None]
+    empty = (last.states <= least)[:, species].all(axis=1)
+    some = (empty & (start.states > least)[:, species].any(axis=1)).any(axis=1)
+    cells.end(rows[some], Regime.UNDECIDED, Doubt.UNDERFLOW)
+    cells.end_as_extinct(rows[empty.all(axis=1)], species)

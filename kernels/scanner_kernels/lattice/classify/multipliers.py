@@ -1,0 +1,157 @@
+"""The exponents of a lattice's cycles, with no Jacobian of a large system.
+
+A small system has its monodromy matrix formed. A uniform cycle of a ring or a sheet has a small matrix for
+each Fourier mode. Both are exact. Any other cycle gets its largest exponent by Arnoldi's method.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from scanner_kernels.classify.cycles import LAST_BITS, may_be_superstable
+from scanner_kernels.lattice.classify import krylov
+from scanner_kernels.lattice.classify.cells import parts, push_each
+from scanner_kernels.lattice.classify.distances import deviations, length, reduced
+from scanner_kernels.lattice.space import Space
+from scanner_kernels.lattice.stepper import Orbits, Stepper
+from scanner_kernels.lattice.system import LatticeSystem
+from scanner_kernels.tolerances import TOLERANCES
+
+SMALL = 32
+"""The most variables in all of a system whose monodromy matrix is formed. Arnoldi's method is faster above."""
+
+PRODUCT_STEPS = 64
+"""The fewest steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A power
+of the monodromy matrix parts them, and its steps cost less than a wider Krylov space would."""
+
+FIRST_PRODUCTS = 4
+"""So many plain products come before, which rid the first vector of all but the leading modes."""
+
+
+@functools.lru_cache(maxsize=8)
+def generic_tangents(system: LatticeSystem, count: int = 1) -> np.ndarray:
+    """Directions with a part in every mode: (tangent, variable, site).
+
+    The first has a large uniform part too. Else it would take long to show a uniform mode's exponent.
+    """
+    draws = Space((count * system.state_size,)).draws(0).reshape(count, system.dimension, -1)
+    draws[0] += np.cos(1 + math.sqrt(2) * np.arange(system.dimension))[:, None]
+    draws.flags.writeable = False
+    return draws
+
+
+def whole_laps(period: np.ndarray) -> np.ndarray:
+    """The steps in a product of Arnoldi's method."""
+    return period * -(-PRODUCT_STEPS // period)
+
+
+def largest_exponents(
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cycle's largest exponent, and its uncertainty.
+
+    It is −∞ where the multiplier is rounding error, which shows when the point's last bits change it.
+    """
+    system = stepper.system
+    exponent, error = _largest(stepper, cycles, period, scale)
+    if len(rows := np.flatnonzero(may_be_superstable(exponent.astype(system.dtype), period))):  # type: ignore[arg-type]
+        moved = reduced(system, cycles.states[rows] * float(1 + LAST_BITS * np.finfo(system.dtype).eps))
+        other = _largest(stepper, cycles.take(rows)._replace(states=moved), period[rows], scale[rows])[0]
+        rows = rows[abs(other - exponent[rows]) * period[rows] > math.log(2)]
+        exponent[rows], error[rows] = -math.inf, 0
+    return exponent, error
+
+
+def exact_exponents(
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray, count: int
+) -> np.ndarray:
+    """Return the leading exponents of the cycles that are small or uniform, and NaN for the others."""
+    system, exponents = stepper.system, np.full((len(period), count), np.nan)
+    if system.state_size <= SMALL:
+        rows, method = np.arange(len(period)), _of_monodromy
+    elif system.space.edges is None:
+        uniform = length(deviations(system, cycles.states), 1 / scale) <= TOLERANCES[system.dtype].same_point
+        rows, method = np.flatnonzero(uniform), _of_modes
+    else:
+        return exponents
+    for some in parts(rows, SMALL * system.state_size):
+        moduli, doublings = method(stepper, cycles.take(some), period[some], scale[some])
+        leading = moduli.max(axis=1, keepdims=True) if count == 1 else -np.sort(-moduli, axis=1)[:, :count]
+        exponents[some] = (np.log(leading) + doublings[:, None] * math.log(2)) / period[some, None]
+    return exponents
+
+
+def _largest(
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    exponent, error = exact_exponents(stepper, cycles, period, scale, 1)[:, 0], np.zeros(len(period))
+    for rows in parts(np.flatnonzero(np.isnan(exponent)), krylov.CHECKS[-1] * stepper.system.state_size):
+        exponent[rows], error[rows] = _by_arnoldi(stepper, cycles.take(rows), period[rows], scale[rows])
+    return exponent, error
+
+
+def _lap(
+    stepper: Stepper, cycles: Orbits, tangents: np.ndarray, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take the same tangents round every cycle. Return them in one unit, and its power of two."""
+    every = np.broadcast_to(tangents, (len(period), *tangents.shape))
+    images, doublings = push_each(stepper, cycles, every, scale, period)
+    unit = doublings.max(axis=1)
+    return images * np.exp2(doublings - unit[:, None])[..., None, None], unit
+
+
+def _of_monodromy(
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The moduli of all the multipliers, and the power of two that is their unit."""
+    n = stepper.system.state_size
+    images, doublings = _lap(stepper, cycles, np.eye(n).reshape(n, *cycles.states.shape[1:]), period, scale)
+    return krylov.moduli(images.reshape(-1, n, n)), doublings
+
+
+def _of_modes(
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for uniform cycles, from the Fourier transform of the response to an impulse at one site.
+
+    That presumes that the modes do not mix. A generic tangent tests it, and a cycle that fails gets NaN.
+    """
+    system = stepper.system
+    n, space = system.dimension, system.space
+    tangents = np.concatenate([np.eye(n)[..., None] * (np.arange(space.sites) == 0), generic_tangents(system)])
+    uniform = cycles._replace(states=np.broadcast_to(cycles.states[..., :1], cycles.states.shape))
+    images, doublings = _lap(stepper, uniform, tangents, period, scale)
+    before, after = _transform(space, tangents), _transform(space, images)
+    responses = after[:, :n] / before[0, 0]
+    mixing = np.abs((responses * before[n][:, None]).sum(axis=1) - after[:, n]).max(axis=(1, 2))
+    apart = mixing <= TOLERANCES[system.dtype].newton * np.abs(after[:, n]).max(axis=(1, 2))
+    moduli = krylov.moduli(np.moveaxis(responses, -1, 1)).reshape(len(period), -1)
+    return np.where(apart[:, None], moduli, np.nan), doublings
+
+
+def _transform(space: Space, fields: np.ndarray) -> np.ndarray:
+    """Take the last axis from the sites to the modes. Beyond a no-flux edge lies the mirror image."""
+    grid, axes = fields.reshape(*fields.shape[:-1], *space.shape), range(-len(space.shape), 0)
+    for axis in axes if not space.periodic else ():
+        grid = np.concatenate([grid, np.flip(grid, axis)], axis)
+    return np.fft.fftn(grid, axes=axes)[(..., *map(slice, space.shape))].reshape(fields.shape)
+
+
+def _by_arnoldi(
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    system, steps = stepper.system, whole_laps(period)
+    tangents, unit = _lap(stepper, cycles, generic_tangents(system), FIRST_PRODUCTS * steps, scale)
+    # The products are divided by about the leading multiplier, which keeps them within range.
+    first, unit = tangents.reshape(len(period), -1), np.round(unit / FIRST_PRODUCTS)
+
+    def product(rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        given = vectors.reshape(len(rows), *tangents.shape[1:])
+        images, doublings = push_each(stepper, cycles.take(rows), given, scale[rows], steps[rows])
+        return images.reshape(vectors.shape) * np.exp2(doublings - unit[rows, None])
+
+    precision, tolerance = np.finfo(system.dtype).eps, TOLERANCES[system.dtype].newton
+    logs, change = krylov.spectral_radii(product, first, float(precision), tolerance)
+    exponent = np.where((first == 0).all(axis=1), -math.inf, (logs + unit * math.log(2)) / steps)
+    return exponent, change / steps
