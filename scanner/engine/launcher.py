@@ -26,6 +26,16 @@ class Stopped(Exception):
     """The caller asked for the work to stop."""
 
 
+def monitor_of(name: str, stop: threading.Event | None) -> Monitor:
+    """The hooks that raise `Stopped` once `stop` is set, and show that the map of this name is compiling."""
+
+    def check_stop() -> None:
+        if stop is not None and stop.is_set():
+            raise Stopped
+
+    return Monitor(check_stop, lambda: stage(f"Compiling {name}", COMPILING_SHOWN_AFTER))
+
+
 @functools.lru_cache(maxsize=256)
 def _kernel(
     factory: Callable[..., Kernel], system: System, replicated: bool, *options: Any
@@ -57,8 +67,11 @@ class Launcher:
         self.used: set[str] = set()
         """The back ends that have taken them, in words."""
         self._counted_in = self
-        self._stop, self._key, self._fewest_on_gpu = stop, noise.key_of(seed), fewest_on_gpu
-        self._monitor = Monitor(self._check_stop, lambda: stage(f"Compiling {name}", COMPILING_SHOWN_AFTER))
+        self._monitor, self._key, self._fewest_on_gpu = (
+            monitor_of(name, stop),
+            noise.key_of(seed),
+            fewest_on_gpu,
+        )
 
     @functools.cached_property
     def backend(self) -> Backend:
@@ -104,7 +117,3 @@ class Launcher:
         self._counted_in.steps += steps
         self._counted_in.used.add(str(backend))
         return fields
-
-    def _check_stop(self) -> None:
-        if self._stop is not None and self._stop.is_set():
-            raise Stopped

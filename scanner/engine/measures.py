@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,15 @@ def measure(launch: Launcher, scan: Scan, found: Verdicts) -> dict[str, np.ndarr
     )
     order = np.argsort(np.concatenate([plain, deep]))
     return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+
+def measure_lattice(stepper: Any, scan: Scan, found: Verdicts) -> dict[str, np.ndarray]:
+    """Return each measure's values over a space. A stepper takes the place of the launcher."""
+    from scanner_kernels.lattice.measures import LatticeOrbits
+
+    return _values(
+        scan, LatticeOrbits(**vars(_orbits(stepper, scan, found))), stepper.system, logarithms=False
+    )
 
 
 def _orbits(launch: Launcher, scan: Scan, found: Verdicts) -> Orbits:

@@ -19,6 +19,16 @@ def result_cells(scan: Scan, lines: np.ndarray, places: np.ndarray) -> np.ndarra
     return len(DIRECTIONS) * _grid_cells(scan, lines, places)[:, None] + np.arange(len(DIRECTIONS))[:, None]
 
 
+def route(scan: Scan, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that the lines visit in turn, by their numbers in the axes' grid and in the result.
+
+    Both have the shape (visits, lines).
+    """
+    rising = np.argsort(scan.axes[_swept(scan)].values)
+    grid = _grid_cells(scan, lines, np.concatenate([rising, rising[::-1]]))
+    return grid, len(DIRECTIONS) * grid + np.arange(len(DIRECTIONS)).repeat(len(rising))[:, None]
+
+
 class SweptLines:
     """The verdicts along some lines: up from the scan's start, then back down.
 
@@ -28,10 +38,9 @@ class SweptLines:
 
     def __init__(self, launch: Launcher, scan: Scan, lines: np.ndarray) -> None:
         self._launch, self._scan, self._lines = launch, scan, lines
-        rising = np.argsort(scan.axes[_swept(scan)].values)
-        route = _grid_cells(scan, lines, np.concatenate([rising, rising[::-1]]))
-        self._found = classify_inputs(launch, scan, *scan.inputs(route.ravel()), visits=len(route))
-        self._visit_up = np.argsort(rising)
+        grid = route(scan, lines)[0]
+        self._found = classify_inputs(launch, scan, *scan.inputs(grid.ravel()), visits=len(grid))
+        self._visit_up = np.argsort(np.argsort(scan.axes[_swept(scan)].values))
 
     def piece(self, places: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The result's cells at these places along the lines, ascending, and their fields."""

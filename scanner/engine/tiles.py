@@ -19,6 +19,7 @@ from scanner.engine.cells import compute_cells
 from scanner.engine.launcher import Launcher
 from scanner.models.tracing import trace
 from scanner_kernels.backends.nvidia import FEWEST_JOBS
+from scanner_kernels.backends.xla import OTHER_BATCH_WORDS
 from scanner_kernels.maps.system import System
 
 
@@ -36,6 +37,17 @@ class TileLimits(NamedTuple):
 CPU_TILES = TileLimits(width=64, steps=2**30, bytes=2**24)
 GPU_TILES = TileLimits(width=2**18, steps=0, bytes=2**27)
 """Its tiles have one size, however long they take, since each shape is compiled anew."""
+
+LATTICE_TILES = {
+    "cpu": TileLimits(width=2**15, steps=2**31, bytes=2**26),
+    "gpu": TileLimits(width=OTHER_BATCH_WORDS, steps=0, bytes=2**29),
+}
+"""With a width and steps in variables of single sites. A narrower tile would spend its time on the host."""
+
+STATES_IN_TILE = 16
+"""About how many states of each cell a lattice's classifier holds at once."""
+LONGEST_SERIES = 2**11
+"""And how many other numbers, such as the gaps at each lag."""
 
 MEMORY_PER_STEP = 8
 """Updating so many numbers of a memory takes about as long as a step of a plain map."""
@@ -72,6 +84,9 @@ def cells_of(scan: Scan, units: range) -> np.ndarray:
 
 def tile_limits(scan: Scan, platform: str) -> TileLimits:
     """Choose the CPU's limits or the GPU's. A sweep of few lines is computed by the CPU on any device."""
+    if scan.space:
+        width, steps, memory = LATTICE_TILES["cpu" if platform == "cpu" else "gpu"]
+        return TileLimits(max(1, width // scan.state_size), steps // scan.state_size, memory)
     on_gpu = platform != "cpu" and unit_count(scan) >= fewest_on_gpu(scan)
     return GPU_TILES if on_gpu else CPU_TILES
 
@@ -90,6 +105,14 @@ def fewest_on_gpu(scan: Scan) -> int:
 def tile_size(scan: Scan, platform: str, workers: int) -> int:
     """The number of units that suits a tile."""
     limits, layout, units = tile_limits(scan, platform), layout_of(scan), unit_count(scan)
+    if scan.space:
+        # A sweep holds only some cells of each line. Every worker gets two tiles, however narrow.
+        size = max(
+            limits.width,
+            min(limits.steps * units // total_steps(scan), units // (workers * TILES_PER_WORKER)),
+        )
+        most = -(-units // (2 * workers)) if platform == "cpu" and not scan.sweep else -(-units // workers)
+        return min(size, most, cells_in_tile(scan, platform))
     orbits = 1 + scan.attractors.start_count
     for_memory = limits.bytes * units // (layout.cells * _bytes_in_tile(scan))
     for_time = limits.steps * units // (total_steps(scan) * (1 + scan.memory_size // MEMORY_PER_STEP))
@@ -101,8 +124,16 @@ def tile_size(scan: Scan, platform: str, workers: int) -> int:
     return 1 << (size.bit_length() - 1) if limits is GPU_TILES else size
 
 
+def cells_in_tile(scan: Scan, platform: str) -> int:
+    """The most cells that a tile has memory for."""
+    return max(1, tile_limits(scan, platform).bytes // _bytes_in_tile(scan))
+
+
 def _bytes_in_tile(scan: Scan) -> int:
     """The memory that one cell of a tile takes."""
+    if scan.space:
+        series = max(LONGEST_SERIES, scan.orbit.max_period * scan.orbit.patience)
+        return 3 * layout_of(scan).bytes_per_cell + 8 * (STATES_IN_TILE * scan.state_size + series)
     n, orbits = len(scan.start), 1 + scan.attractors.start_count
     # Each orbit's rows in the kernels' tables, and for a spectrum its matrix.
     rows = 8 + len(scan.parameters) + 4 * (n + scan.memory_size)
@@ -143,7 +174,7 @@ class TileEngine:
         """Compute these units: as one tile, or as several if they are lines that hold too much."""
         scan = self._scan
         if scan.sweep:
-            cells = tile_limits(scan, self.launch.device.platform).bytes // _bytes_in_tile(scan)
+            cells = cells_in_tile(scan, self.launch.device.platform)
             if (length := max(1, cells // (len(DIRECTIONS) * len(units)))) < sweeps.line_length(scan):
                 yield from self._sweep(units, length)
                 return

@@ -1,6 +1,7 @@
 """`device="auto"`: a scan begins on the CPU, and moves to the GPU once that is seen to pay.
 
 Only compiled kernels move. They give the same bits on both, so no byte of a result depends on the timings.
+A lattice goes through XLA on a GPU, which rounds otherwise, so it runs there only if the GPU is named.
 """
 
 from scanner.description.scan import Scan
@@ -33,6 +34,7 @@ class GpuChoice:
         self._fewest_units = FEWEST_JOBS / max(1, scan.attractors.start_count)
         self.open = (
             is_auto(device)
+            and not scan.space
             and system.dimension <= MOST_VARIABLES
             and total_steps(scan) * step_size(system) >= FEWEST_OPERATIONS
             and unit_count(scan) >= self._fewest_units

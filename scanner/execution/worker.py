@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
 import jax
 
@@ -10,6 +11,10 @@ from scanner.description.scan import Scan
 from scanner.engine.tiles import Tile, TileEngine
 from scanner.errors import ScannerError
 from scanner_kernels.maps.system import System
+
+if TYPE_CHECKING:
+    from scanner.engine.lattices import LatticeEngine
+    from scanner_kernels.lattice.system import LatticeSystem
 
 SHORTEST_TILE = 0.006
 """Seconds. A tile's fixed cost is a tenth to a third of this."""
@@ -21,7 +26,7 @@ class Worker:
     def __init__(
         self, scan: Scan, system: System, device: jax.Device, stop: threading.Event, size: int
     ) -> None:
-        self._engine = TileEngine(scan, device, stop, system)
+        self._engine = _engine_for(scan, device, stop, system)
         self._device = device
         self.size = size
         """The units that it takes at a time."""
@@ -50,6 +55,16 @@ class Worker:
                 self.size = max(1, tried // 2)
             else:
                 units = units[self.size :]
+
+
+def _engine_for(
+    scan: Scan, device: jax.Device, stop: threading.Event, system: System
+) -> "TileEngine | LatticeEngine":
+    if not scan.space:
+        return TileEngine(scan, device, stop, system)
+    from scanner.engine.lattices import LatticeEngine
+
+    return LatticeEngine(scan, device, stop, cast("LatticeSystem", system))
 
 
 def _is_out_of_memory(error: Exception) -> bool:

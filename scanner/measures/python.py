@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -43,6 +44,8 @@ class PythonMeasure:
     keywords: Mapping[str, int]
     """The parameters that it takes by keyword, and the place of each among the model's."""
     steps: int
+    sites: tuple[int, ...] = ()
+    """The shape of a variable at each step, over a space."""
 
     def __getstate__(self) -> dict[str, Any] | bytes:
         return pickle_by_value(vars(self)) or vars(self)
@@ -59,9 +62,14 @@ class PythonMeasure:
     def compute(self, orbits: Orbits, plain: System, logarithms: bool) -> np.ndarray:
         """Return its value for each orbit of the map `plain`, or of that map in logarithms."""
         system, values = orbits.launch.system, np.full(len(orbits.regime), np.nan)
-        apply, size = _compiled(self, plain, logarithms), CELLS_PER_CALL if self.steps < _LONG_SERIES else 1
-        blocks = series_in_blocks(orbits, orbits.among(*MEASURED), _variables_of(system), self.steps)
-        for cells, series in blocks:
+        apply = _compiled(self, plain, logarithms)
+        recorded: Callable[..., Any] = series_in_blocks
+        size = CELLS_PER_CALL if self.steps * math.prod(self.sites) < _LONG_SERIES else 1
+        if self.sites:
+            from scanner_kernels.lattice.measures import patterns_in_blocks
+
+            recorded = patterns_in_blocks
+        for cells, series in recorded(orbits, orbits.among(*MEASURED), _variables_of(system), self.steps):
             parameters = orbits.parameters[list(self.keywords.values())][:, cells].astype(system.dtype)
             with jax.enable_x64(system.dtype == "float64"), jax.default_device(cuda.cpu_device()):
                 for first in range(0, len(cells), size):
@@ -74,11 +82,11 @@ def read_python_measure(
     function: Callable[..., Any], model: Model, steps: int, precision: str
 ) -> PythonMeasure:
     """Check that the function takes the model's series and returns one number."""
-    variables = len(model.variables)
-    if steps * variables > MAX_NUMBERS:
+    variables, sites = len(model.variables), model.space.geometry.shape if model.space else ()
+    if steps * (numbers := variables * math.prod(sites)) > MAX_NUMBERS:
         raise InputError(
             f"a Python function gets whole series, of at most {MAX_NUMBERS:,} numbers in all. "
-            f"Take at most {MAX_NUMBERS // variables:,} steps, or write the measure as a formula."
+            f"Take at most {MAX_NUMBERS // numbers:,} steps, or write the measure as a formula."
         )
     names = list(model.parameters)
     keywords = {name: names.index(name) for name in keywords_of(function) if name in names}
@@ -89,7 +97,7 @@ def read_python_measure(
             f"the function must take the series of each variable, as in lambda {', '.join(model.variables)}: "
             f"{model.variables[0]}.mean(). After a '*' it may take any of the parameters {listing(names)}."
         ) from None
-    measure = PythonMeasure(function, variables, keywords, steps)
+    measure = PythonMeasure(function, variables, keywords, steps, sites)
     _traced(measure, precision)
     return measure
 
@@ -115,7 +123,7 @@ def _traced(measure: PythonMeasure, precision: str) -> Any:
         return value.reshape(()).astype(precision)
 
     cuda.init_without_preallocation()
-    shapes = [(measure.steps,)] * measure.variables + [()] * len(measure.keywords)
+    shapes = [(measure.steps, *measure.sites)] * measure.variables + [()] * len(measure.keywords)
     with jax.enable_x64(precision == "float64"), explain_errors("the function"):
         return jax.make_jaxpr(number)(*(jax.ShapeDtypeStruct(shape, precision) for shape in shapes))
 

@@ -67,20 +67,26 @@ def lyapunov_dimension(launch: Launcher, found: Verdicts, steps: int, exponents:
     flat = np.flatnonzero((surviving < n) & (surviving > 1) & (found.mle > 0))
     within[:, flat] = _qr_exponents(launch, found, flat, steps, ~found.lost[:, flat])
     within[(np.arange(len(within))[:, None] >= surviving) & ~np.isnan(within)] = -np.inf
+    return attractor_dimension(launch.system, found, within, surviving, len(launch.system.unbounded), steps)
 
+
+def attractor_dimension(
+    system: System, found: Any, within: np.ndarray, surviving: np.ndarray, drifting: int, steps: int
+) -> np.ndarray:
+    """The same from the exponents `within` the `surviving` variables, of which some may be `drifting`."""
     fractal = kaplan_yorke(within, surviving)
     by_regime: dict[Regime, Any] = {
         Regime.PERIODIC: 0,
         Regime.ENTRAINED: 0,
-        Regime.QUASIPERIODIC: _torus_dimension(launch.system, within, surviving, found.mle_error, steps),
+        Regime.QUASIPERIODIC: _torus_dimension(system, within, surviving, drifting, found.mle_error, steps),
         Regime.CHAOTIC: np.where(fractal >= 1, fractal, np.nan),
     }
     chosen = np.select([found.regime == regime for regime in by_regime], list(by_regime.values()), np.nan)
-    return chosen.astype(exponents.dtype)
+    return chosen.astype(within.dtype)
 
 
 def _torus_dimension(
-    system: System, exponents: np.ndarray, surviving: np.ndarray, error: np.ndarray, steps: int
+    system: System, exponents: np.ndarray, surviving: np.ndarray, drifting: int, error: np.ndarray, steps: int
 ) -> np.ndarray:
     """Return the number of zero exponents, or NaN if one may be zero or not.
 
@@ -88,7 +94,7 @@ def _torus_dimension(
     unbounded variable may have a zero exponent of its own, and a torus fills the space only if every variable
     is an angle.
     """
-    sure = (np.abs(exponents) <= np.minimum(ZERO_GROWTH / steps, error)).sum(axis=0) - len(system.unbounded)
+    sure = (np.abs(exponents) <= np.minimum(ZERO_GROWTH / steps, error)).sum(axis=0) - drifting
     unseen = np.where(exponents[-1] < -error, 0, np.maximum(surviving - len(exponents), 0))
     possible = (np.abs(exponents) <= error).sum(axis=0) + unseen
     room = np.maximum(surviving - system.unwrapped.any(), 1)

@@ -4,6 +4,7 @@ SALI is the shorter of the sum and the difference of two unit tangents (Skokos, 
 GALI is the volume that k of them span (Skokos, Bountis and Antonopoulos, Physica D 231, 30, 2007).
 """
 
+from functools import singledispatch
 from typing import Any
 
 import jax.numpy as jnp
@@ -36,6 +37,7 @@ BLOCKS = 32, 512
 """The fewest and the most steps between two looks at whether the tangents have aligned."""
 
 
+@singledispatch
 def alignment_indices(orbits: Orbits, count: int) -> np.ndarray:
     """Return a row of SALI and one of GALI, for `count` tangents after the measured steps."""
     values, cycles = orbits.measured(alignment_kernel, count), orbits.among(Regime.PERIODIC)

@@ -2,7 +2,7 @@
 
 import math
 from enum import IntEnum
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import jax.numpy as jnp
@@ -38,6 +38,7 @@ class _Watch(IntEnum):
     NOTHING, ESCAPE, CYCLE = 1, 2, 3
 
 
+@singledispatch
 def first_passages(orbits: Orbits, conditions: Observables) -> np.ndarray:
     """Return a row of steps for each condition, which is infinite where it never holds.
 

@@ -1,5 +1,6 @@
 """The number of local maxima in one period, which an isospike diagram shows."""
 
+from functools import singledispatch
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from scanner_kernels.measures.observables import Observables
 from scanner_kernels.measures.windows import REPEATING, Orbits, advanced, onward, window_kernel
 
 
+@singledispatch
 def peaks(orbits: Orbits, observable: Observables) -> np.ndarray:
     """Return the maxima round each cycle: 0 for an orbit at rest, and NaN for one with no period."""
     return orbits.measured(peaks_kernel, observable)[0]

@@ -7,6 +7,7 @@ enough for registers, a kernel keeps them as the orbit goes.
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import singledispatch
 from typing import Any
 
 import jax.numpy as jnp
@@ -70,6 +71,7 @@ def _entropy(series: Row, codes: Row, counts: Row, found: Row, *, order: int, ro
     found[0] = select(finite, entropy, math.nan)
 
 
+@singledispatch
 def permutation_entropy_along(
     orbits: Orbits, cells: np.ndarray, observable: Observables, length: int
 ) -> np.ndarray:

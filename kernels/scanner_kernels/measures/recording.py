@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import jax.numpy as jnp
@@ -33,6 +33,7 @@ def cells_at_once(length: int, count: int) -> int:
     return max(1, NUMBERS_AT_ONCE // (length * count))
 
 
+@singledispatch
 def series_in_blocks(
     orbits: Orbits, cells: np.ndarray, observables: Observables, length: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:

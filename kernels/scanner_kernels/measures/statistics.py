@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import reduce, singledispatch
 from typing import Any
 
 import jax.numpy as jnp
@@ -27,6 +27,7 @@ Wanted = tuple[tuple[str, int], ...]
 """Statistics, each as "mean", "std", "min" or "max", and the number of its observable."""
 
 
+@singledispatch
 def statistics(orbits: Orbits, observables: Observables, wanted: Sequence[tuple[str, int]]) -> np.ndarray:
     """Return a row for each wanted statistic. It is NaN if the orbit escaped or a value was undefined."""
     return orbits.measured(statistics_kernel, observables, tuple(wanted))

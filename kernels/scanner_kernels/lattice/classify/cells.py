@@ -119,7 +119,9 @@ def last_while(
     states, clock = orbits.states.copy(), orbits.clock.copy()
     for bit in reversed(range(int((end - clock).max(initial=0)).bit_length())):
         if len(rows := np.flatnonzero(clock + 2**bit < end)):
-            after = stepper.advance(Orbits.starting(orbits.parameters[rows], states[rows], clock[rows]), 2**bit)
+            after = stepper.advance(
+                Orbits.starting(orbits.parameters[rows], states[rows], clock[rows]), 2**bit
+            )
             kept = holds(rows, after)
             states[rows[kept]], clock[rows[kept]] = after.states[kept], after.clock[kept]
             end = np.where(np.isin(np.arange(len(end)), rows[~kept]), clock + 2**bit, end)

@@ -76,7 +76,9 @@ def classify(stepper: Stepper, plan: Plan, parameters: np.ndarray, start: np.nda
     return cells
 
 
-def inherited_start(stepper: Stepper, before: Cells, parameters: np.ndarray, start: np.ndarray, nudge: float) -> np.ndarray:
+def inherited_start(
+    stepper: Stepper, before: Cells, parameters: np.ndarray, start: np.ndarray, nudge: float
+) -> np.ndarray:
     """The starts of a sweep's next cells: the attractors `before` them, or `start` for an orbit that escaped.
 
     Each is moved off any cycle or axis that has since lost its stability, and off the uniform state.
@@ -88,7 +90,9 @@ def inherited_start(stepper: Stepper, before: Cells, parameters: np.ndarray, sta
     # A population is moved in proportion, because it may be passing through 1e-30 on its way back.
     living = (system.populations & ~before.lost[rows])[..., None]
     scale = np.where(living, states, np.where(scale > 0, scale, 1)[..., None])
-    moved = Orbits.starting(parameters[rows], states + nudge * scale * abs(generic_tangents(system)), before.clock[rows])
+    moved = Orbits.starting(
+        parameters[rows], states + nudge * scale * abs(generic_tangents(system)), before.clock[rows]
+    )
     # On to the season in which every orbit starts.
     start[rows] = advance_each(stepper, moved, -moved.clock % max(system.base_period, 1)).states
     return start
@@ -115,14 +119,18 @@ def _run_transient(stepper: Stepper, cells: Cells, rows: np.ndarray, clock: int,
         cells.gap[rows], clock = seen.gap, clock + steps
         closed = cells.move(rows, orbits) & (seen.gap <= tolerances.rounding) & ~tried[rows]
         if len(some := rows[closed]):
-            cycles = closed_cycles(stepper, orbits.take(closed), seen.lag[closed], scales(system, cells.peak[some]))
+            cycles = closed_cycles(
+                stepper, orbits.take(closed), seen.lag[closed], scales(system, cells.peak[some])
+            )
             _settle(stepper, cells, some, cycles, cycles.relation == Relation.ATTRACTED, int(budget.end))
             tried[some] = cycles.closed & ~(cycles.exponent + cycles.error < -tolerances.neutral)
         rows = cells.pending(rows)
     return rows
 
 
-def _look_for_returns(stepper: Stepper, orbits: Orbits, peak: np.ndarray, lags: int) -> tuple[Orbits, _Returns]:
+def _look_for_returns(
+    stepper: Stepper, orbits: Orbits, peak: np.ndarray, lags: int
+) -> tuple[Orbits, _Returns]:
     system = stepper.system
     if not (stride := system.base_period) or lags < stride:
         nothing, unknown = np.zeros(len(peak), int), np.full(len(peak), np.nan)
@@ -130,10 +138,14 @@ def _look_for_returns(stepper: Stepper, orbits: Orbits, peak: np.ndarray, lags: 
     after, gaps = stepper.gaps(orbits, orbits.states, distance_weights(system, peak), lags // stride, stride)
     best = (gaps <= 2 * gaps.min(axis=1, keepdims=True) + TOLERANCES[system.dtype].rounding).argmax(axis=1)
     loose = (gaps < LOOSE.tolerance).any(axis=1) * ((gaps < LOOSE.tolerance).argmax(axis=1) + 1)
-    return after, _Returns((best + 1) * stride, gaps[np.arange(len(best)), best], gaps.max(axis=1), loose * stride)
+    return after, _Returns(
+        (best + 1) * stride, gaps[np.arange(len(best)), best], gaps.max(axis=1), loose * stride
+    )
 
 
-def _settle(stepper: Stepper, cells: Cells, rows: np.ndarray, cycles: Cycles, chosen: np.ndarray, end: int) -> None:
+def _settle(
+    stepper: Stepper, cells: Cells, rows: np.ndarray, cycles: Cycles, chosen: np.ndarray, end: int
+) -> None:
     """Give the chosen rows the verdict of their cycles: periodic, or extinct if there is no population."""
     system, rows, cycles = stepper.system, rows[chosen], Cycles(*(field[chosen] for field in cycles))
     points = cells.orbits(rows)._replace(states=cycles.points)
@@ -143,8 +155,12 @@ def _settle(stepper: Stepper, cells: Cells, rows: np.ndarray, cycles: Cycles, ch
     # A neutral cycle's exponent is given as 0. What a sliding pattern has beyond rounding is its uncertainty.
     neutral, least = cycles.relation == Relation.NEUTRAL, TOLERANCES[system.dtype].neutral
     cells.mle[rows] = np.where(neutral, 0, cycles.exponent)
-    cells.mle_error[rows] = cycles.error + np.where(neutral & (abs(cycles.exponent) > least), abs(cycles.exponent), 0)
-    cells.end_as_extinct(rows[_all_populations(stepper, cells.lost[rows])], system.populations & system.bounded)
+    cells.mle_error[rows] = cycles.error + np.where(
+        neutral & (abs(cycles.exponent) > least), abs(cycles.exponent), 0
+    )
+    cells.end_as_extinct(
+        rows[_all_populations(stepper, cells.lost[rows])], system.populations & system.bounded
+    )
 
 
 def _judge(stepper: Stepper, cells: Cells, rows: np.ndarray, budget: Round) -> None:
@@ -155,7 +171,9 @@ def _judge(stepper: Stepper, cells: Cells, rows: np.ndarray, budget: Round) -> N
     kept = cells.move(rows, measured.orbits)
     kept[kept] = _read_envelopes(stepper, cells, rows[kept], measured.take(kept))
     earlier_peak = cells.peak[rows]
-    cells.peak[rows[kept]] = np.fmax(earlier_peak, np.fmax(measured.envelope.max(axis=1), sizes(measured.orbits.states)))[kept]
+    cells.peak[rows[kept]] = np.fmax(
+        earlier_peak, np.fmax(measured.envelope.max(axis=1), sizes(measured.orbits.states))
+    )[kept]
     after, seen = _look_for_returns(stepper, measured.orbits, cells.peak[rows], int(budget.max_period))
     cells.move(rows[escaped := kept & (after.infeasible | ~after.finite)], after.take(escaped))
     kept &= ~escaped
@@ -167,8 +185,17 @@ def _judge(stepper: Stepper, cells: Cells, rows: np.ndarray, budget: Round) -> N
     filling = seen.gap * own.steps > verdicts.COVER * np.fmax(seen.spread, travelled)
     filling &= seen.gap > TOLERANCES[system.dtype].rounding
     open_ = cells.regime[rows] == Regime.PENDING
-    regular = (own.neutral & filling, Regime.QUASIPERIODIC) if system.base_period else (own.stable, Regime.ENTRAINED)
-    cases = (~open_, cells.regime[rows]), (cells.doubt[rows] > 0, Regime.UNDECIDED), (own.chaotic, Regime.CHAOTIC), regular
+    regular = (
+        (own.neutral & filling, Regime.QUASIPERIODIC)
+        if system.base_period
+        else (own.stable, Regime.ENTRAINED)
+    )
+    cases = (
+        (~open_, cells.regime[rows]),
+        (cells.doubt[rows] > 0, Regime.UNDECIDED),
+        (own.chaotic, Regime.CHAOTIC),
+        regular,
+    )
     cells.regime[rows] = np.select(*zip(*cases, strict=True), Regime.UNDECIDED)
     unexplained = (cells.regime[rows] == Regime.UNDECIDED) & (cells.doubt[rows] == Doubt.NONE)
     longer = own.stable & ~(seen.gap < PROPOSAL.tolerance)
@@ -185,7 +212,9 @@ def _read_envelopes(stepper: Stepper, cells: Cells, rows: np.ndarray, measured: 
     system, own, peak = stepper.system, measured.estimate, cells.peak[rows]
     envelope: Any = measured.envelope.swapaxes(0, 1)
     cells.mle[rows], cells.mle_error[rows] = own.mle, own.error
-    cells.lost[rows] = lost = verdicts.dying(envelope, peak, TOLERANCES[system.dtype].tiny) & system.populations
+    cells.lost[rows] = lost = (
+        verdicts.dying(envelope, peak, TOLERANCES[system.dtype].tiny) & system.populations
+    )
     growing = verdicts.growing(envelope, peak) & system.must_not_grow
     cells.doubt[rows] = np.select(
         [growing.any(axis=1), ~(own.mle < math.inf), _all_populations(stepper, lost)],
@@ -209,14 +238,19 @@ def _confirm_cycles(
     hopeful = own.contracting & ~own.chaotic
     lags = [
         seen.lag * (closed | near & ~own.chaotic | hopeful),
-        system.base_period * ((hopeful | (seen.spread <= 2 * CLOSE) & ~own.chaotic) & (seen.lag > system.base_period)),
+        system.base_period
+        * ((hopeful | (seen.spread <= 2 * CLOSE) & ~own.chaotic) & (seen.lag > system.base_period)),
         seen.loose * (hopeful & (seen.loose != seen.lag) & (seen.loose > system.base_period)),
     ]
     # Newton's method is cheap from a uniform state, which it keeps uniform, and on a small system.
     spread, small = deviations(system, states), system.state_size <= SMALL
     flat = (length(spread, 1 / scale) <= CLOSE) & ~closed & (not small)
     # Elsewhere it may cost as much as the round, and so needs an orbit that is nearly still, and slowing.
-    slowing = closed | ~(seen.gap >= cells.gap[rows]) & (seen.gap < PROPOSAL.tolerance) | (seen.gap <= SLIDING * seen.lag)
+    slowing = (
+        closed
+        | ~(seen.gap >= cells.gap[rows]) & (seen.gap < PROPOSAL.tolerance)
+        | (seen.gap <= SLIDING * seen.lag)
+    )
     attempts = [(lag * flat, True) for lag in lags] + [(lag * (small or slowing), False) for lag in lags]
     marginal, found = np.zeros((2, len(rows)), bool)
     for lag, uniform in attempts:
@@ -236,11 +270,15 @@ def _confirm_cycles(
     return marginal
 
 
-def _weigh_cycles(stepper: Stepper, cells: Cells, rows: np.ndarray, own: Any, cycles: Cycles, budget: Round) -> np.ndarray:
+def _weigh_cycles(
+    stepper: Stepper, cells: Cells, rows: np.ndarray, own: Any, cycles: Cycles, budget: Round
+) -> np.ndarray:
     """Accept the cycles that the orbits reach, and note the doubts that others raise. Mark those that end."""
     relation, least = cycles.relation, TOLERANCES[stepper.system.dtype].neutral
     nearby, pinned = relation == Relation.NEARBY, relation == Relation.PINNED
-    slow = nearby & (cycles.exponent + cycles.error < -least) & verdicts.converges_slowly(own, cycles.exponent)
+    slow = (
+        nearby & (cycles.exponent + cycles.error < -least) & verdicts.converges_slowly(own, cycles.exponent)
+    )
     accepted = slow | (relation == Relation.ATTRACTED) | (relation == Relation.NEUTRAL)
     cells.doubt[rows[nearby & (abs(own.mle - cycles.exponent) <= own.error)]] = Doubt.TOO_FEW_STEPS
     cells.doubt[rows[pinned]] = Doubt.PINNED
@@ -249,11 +287,15 @@ def _weigh_cycles(stepper: Stepper, cells: Cells, rows: np.ndarray, own: Any, cy
     return accepted | pinned
 
 
-def _confirm_drifting_cycles(stepper: Stepper, cells: Cells, rows: np.ndarray, measured: Measurement, lag: np.ndarray) -> None:
+def _confirm_drifting_cycles(
+    stepper: Stepper, cells: Cells, rows: np.ndarray, measured: Measurement, lag: np.ndarray
+) -> None:
     """Accept the cycles along which unbounded variables drift, if the others go on repeating."""
     system, orbits, own = stepper.system, measured.orbits, measured.estimate
     later = advance_each(stepper, orbits, lag * (1 + REST_STEPS // lag))
-    moved = length(difference(system, later.states, orbits.states), distance_weights(system, cells.peak[rows]))
+    moved = length(
+        difference(system, later.states, orbits.states), distance_weights(system, cells.peak[rows])
+    )
     at_rest = moved <= TOLERANCES[system.dtype].drift
     cells.doubt[rows[at_rest & own.chaotic]] = Doubt.PINNED
     some = rows[chosen := at_rest & ~own.chaotic]
@@ -261,7 +303,9 @@ def _confirm_drifting_cycles(stepper: Stepper, cells: Cells, rows: np.ndarray, m
     cells.mle[rows[chosen & own.neutral]] = 0
 
 
-def _confirm_chaos(stepper: Stepper, cells: Cells, rows: np.ndarray, measured: Measurement, seen: _Returns, budget: Round) -> None:
+def _confirm_chaos(
+    stepper: Stepper, cells: Cells, rows: np.ndarray, measured: Measurement, seen: _Returns, budget: Round
+) -> None:
     """Withdraw the verdict `chaotic` from a pattern that is still forming, which stretches a tangent too.
 
     Such an orbit leaves its cycle as fast as the tangent grows, or it has a trend, or the growth ends with
@@ -273,7 +317,9 @@ def _confirm_chaos(stepper: Stepper, cells: Cells, rows: np.ndarray, measured: M
         # Segments of another length do not see a rotation as the same false trend.
         steps = np.int32(budget.segments * (budget.length + 1))
         first, scale = measured.take(doubted), scales(stepper.system, cells.peak[rows[doubted]])
-        again = measure(stepper, first.orbits, first.tangents, scale, Round(*np.int32(round_of(steps, steps, 0))))
+        again = measure(
+            stepper, first.orbits, first.tangents, scale, Round(*np.int32(round_of(steps, steps, 0)))
+        )
         forming[doubted] = (again.changing & first.changing) | ~(again.mle > again.estimate.shear / 2)
     cells.mle_error[rows] = measured.widened_error
     cells.leave_undecided(rows[forming], Doubt.UNSETTLED)
@@ -300,7 +346,9 @@ def _confirm_curves(
         is_short = steps == DRIFT_STEPS[0]
         if not len(some := np.flatnonzero(curve & ~suspect if is_short else suspect)):
             continue
-        look = curves.look_for_drift(stepper, measured.orbits.take(some), cells.peak[rows[some]], steps, rising[some])
+        look = curves.look_for_drift(
+            stepper, measured.orbits.take(some), cells.peak[rows[some]], steps, rising[some]
+        )
         suspect[some], oscillating[some] = look.drifting, look.oscillating
         if not is_short:
             cells.leave_undecided(rows[some[look.drifting]], Doubt.UNSETTLED)
@@ -310,7 +358,9 @@ def _confirm_curves(
     oscillating &= 2 * budget.max_period * seen.gap >= seen.spread
     if len(some := np.flatnonzero(curve & ~suspect & ~oscillating)):
         own, peak = measured.take(some), cells.peak[rows[some]]
-        back = curves.recurs(stepper, own.orbits, own.tangents, peak, seen.take(some)[:3], int(budget.measured))
+        back = curves.recurs(
+            stepper, own.orbits, own.tangents, peak, seen.take(some)[:3], int(budget.measured)
+        )
         cells.leave_undecided(rows[some[~back]], Doubt.UNSETTLED)
     cells.doubt[rows[(cells.doubt[rows] == Doubt.TOO_FEW_STEPS) & measured.changing]] = Doubt.UNSETTLED
 

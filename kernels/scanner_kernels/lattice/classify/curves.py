@@ -34,14 +34,21 @@ class Look(NamedTuple):
     oscillating: np.ndarray
 
 
-def look_for_drift(stepper: Stepper, orbits: Orbits, peak: np.ndarray, steps: int, has_risen: np.ndarray) -> Look:
+def look_for_drift(
+    stepper: Stepper, orbits: Orbits, peak: np.ndarray, steps: int, has_risen: np.ndarray
+) -> Look:
     """Look for a trend in the mean, the mean square and the variance over the sites, in the next steps."""
     system, half = stepper.system, steps // 2
     (variables, observables), tolerances = _features(system), TOLERANCES[system.dtype]
-    scale, look = np.where(system.unwrapped, scales(system, peak), 1)[:, variables], np.zeros((4, len(peak)), bool)
+    scale, look = (
+        np.where(system.unwrapped, scales(system, peak), 1)[:, variables],
+        np.zeros((4, len(peak)), bool),
+    )
     places = (np.arange(half) + 0.5) / half
     within, nothing = drift.odd_weight(2 * places - 1), np.zeros(half)
-    weights = np.block([[drift.odd_weight(places - 1), drift.odd_weight(places)], [within, nothing], [nothing, within]])
+    weights = np.block(
+        [[drift.odd_weight(places - 1), drift.odd_weight(places)], [within, nothing], [nothing, within]]
+    )
     for rows in parts(np.arange(len(peak)), 2 * len(SUMMARIES) * len(variables) * steps):
         summaries = stepper.observe(orbits.take(rows), observables, 2 * half, summarised=True)[1]
         mean, low, high, variance = np.moveaxis(summaries, (3, 2), (0, 1))
@@ -50,11 +57,17 @@ def look_for_drift(stepper: Stepper, orbits: Orbits, peak: np.ndarray, steps: in
         series = np.concatenate([mean, variance + mean**2, variance])
         sums = np.moveaxis(np.vecdot((series - series[..., :1])[..., None, :], weights), -1, 0)
         outgrown = ~(np.maximum(-low[..., -1], high[..., -1]) <= drift.OUTGROWN * unit[..., 0])
-        usual, contrast = (drift.Trend.of(*each, half) for each in np.split(sums, [2 * len(variables)], axis=1))
+        usual, contrast = (
+            drift.Trend.of(*each, half) for each in np.split(sums, [2 * len(variables)], axis=1)
+        )
         judged: Any = drift.judge_trend(usual, outgrown, has_risen[rows], tolerances.drift)
         # A pattern that is born on an oscillation is too faint at first to show in anything but its own units.
         least = drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
-        forming = contrast.is_agreed(least) & (contrast.change > 0) & (contrast.late > drift.SLOWING * contrast.early)
+        forming = (
+            contrast.is_agreed(least)
+            & (contrast.change > 0)
+            & (contrast.late > drift.SLOWING * contrast.early)
+        )
         swing = mean - mean.mean(axis=-1, keepdims=True)
         crossings = ((swing[..., :-1] < 0) & (swing[..., 1:] >= 0)).sum(axis=-1)
         oscillating = (crossings >= SWINGS) & (swing.max(axis=-1) > drift.PLAIN)
@@ -66,7 +79,9 @@ def look_for_drift(stepper: Stepper, orbits: Orbits, peak: np.ndarray, steps: in
 @functools.lru_cache(maxsize=64)
 def _features(system: LatticeSystem) -> tuple[list[int], Observables]:
     """Each bounded variable, or an angle's cosine and sine, and the variable that each comes from."""
-    variables = [k for k in np.flatnonzero(system.bounded).tolist() for _ in range(2 if system.wrap[k] else 1)]
+    variables = [
+        k for k in np.flatnonzero(system.bounded).tolist() for _ in range(2 if system.wrap[k] else 1)
+    ]
 
     def features(_: Any, *given: Any) -> list[Any]:
         values = []

@@ -41,7 +41,9 @@ class Measurement(NamedTuple):
         return Measurement(self.orbits.take(rows), *(field[rows] for field in self[1:]))
 
 
-def measure(stepper: Stepper, orbits: Orbits, tangents: np.ndarray, scale: np.ndarray, budget: Round) -> Measurement:
+def measure(
+    stepper: Stepper, orbits: Orbits, tangents: np.ndarray, scale: np.ndarray, budget: Round
+) -> Measurement:
     """Carry a tangent along each orbit, through the segments of a round. An orbit that escapes stops."""
     system, count, segments, steps = stepper.system, len(scale), int(budget.segments), int(budget.length)
     means, envelope = np.full((count, segments), np.nan), np.zeros((count, QUARTERS, system.dimension))
@@ -70,7 +72,9 @@ def measure(stepper: Stepper, orbits: Orbits, tangents: np.ndarray, scale: np.nd
     own: Any = verdicts.estimate(sums, budget)
     error: Any = verdicts.widened_error(own, sums, budget)
     changing = _has_trend(system, moments / scale[:, None, None])
-    return Measurement(last, last_tangents, own.mle, own.scatter, np.full(count, own.steps), error, envelope, changing)
+    return Measurement(
+        last, last_tangents, own.mle, own.scatter, np.full(count, own.steps), error, envelope, changing
+    )
 
 
 def _moments(system: System, states: np.ndarray) -> np.ndarray:

@@ -60,7 +60,9 @@ class _Subspace:
         self.is_proper = (self._constant | (leaders != np.arange(leaders.shape[1]))).any(axis=1)
 
     def holds(self, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return ~self.projection(rows)((states.reshape(len(rows), -1) - self._states[rows] * self._constant[rows])).any(axis=1)
+        return ~self.projection(rows)(
+            (states.reshape(len(rows), -1) - self._states[rows] * self._constant[rows])
+        ).any(axis=1)
 
     def projection(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The function that takes from these rows' vectors their part along the subspace."""
@@ -81,7 +83,9 @@ def _leaders(states: np.ndarray, later: np.ndarray) -> np.ndarray:
     return leaders
 
 
-def _repels(stepper: Stepper, orbits: Orbits, subspace: _Subspace, peak: np.ndarray, steps: int) -> np.ndarray:
+def _repels(
+    stepper: Stepper, orbits: Orbits, subspace: _Subspace, peak: np.ndarray, steps: int
+) -> np.ndarray:
     """Whether each orbit stays on its subspace, and has a positive exponent across it.
 
     The looks are those of `scanner_kernels.classify.transverse`: each is four times as long as the last.
@@ -91,7 +95,11 @@ def _repels(stepper: Stepper, orbits: Orbits, subspace: _Subspace, peak: np.ndar
     orbits, tangents = orbits.take(rows), generic_tangents(system) * scale[rows, None, :, None]
     length, longest = FIRST_SEGMENT, max(min(steps, LONGEST_RUN) // SEGMENTS, FIRST_SEGMENT)
     while len(rows):
-        across, weights, rates = subspace.projection(rows), 1 / scale[rows], np.empty((len(rows), SEGMENTS + 1))
+        across, weights, rates = (
+            subspace.projection(rows),
+            1 / scale[rows],
+            np.empty((len(rows), SEGMENTS + 1)),
+        )
         length, tangents, before = length // stride * stride, across(tangents), 0.0
         for segment in range(SEGMENTS + 1):  # The first turns the tangent, and is not counted.
             doublings = np.zeros(len(rows))
@@ -105,7 +113,12 @@ def _repels(stepper: Stepper, orbits: Orbits, subspace: _Subspace, peak: np.ndar
         trapped = subspace.holds(rows, orbits.states)
         repels[rows] = trapped & (exponent > error)
         again = trapped & (abs(exponent) <= CLEAR * error) & (length + stride <= longest)
-        rows, orbits, tangents, length = rows[again], orbits.take(again), tangents[again], min(4 * length, longest)
+        rows, orbits, tangents, length = (
+            rows[again],
+            orbits.take(again),
+            tangents[again],
+            min(4 * length, longest),
+        )
     return repels
 
 

@@ -119,7 +119,9 @@ def _of_modes(
     """
     system = stepper.system
     n, space = system.dimension, system.space
-    tangents = np.concatenate([np.eye(n)[..., None] * (np.arange(space.sites) == 0), generic_tangents(system)])
+    tangents = np.concatenate(
+        [np.eye(n)[..., None] * (np.arange(space.sites) == 0), generic_tangents(system)]
+    )
     uniform = cycles._replace(states=np.broadcast_to(cycles.states[..., :1], cycles.states.shape))
     images, doublings = _lap(stepper, uniform, tangents, period, scale)
     before, after = _transform(space, tangents), _transform(space, images)
