@@ -102,6 +102,17 @@ class MeasureProgram(Program):
         """The operations that these positions need, apart from those inside calls."""
         return {self._instructions[each].operation for each in self._needed(positions)}
 
+    def differs_by_site(self, position: int) -> bool:
+        """Whether an argument's value may differ from site to site of a space."""
+        differing: set[int] = set()
+        for each in self._needed([position]):
+            operation, operands, value = self._instructions[each]
+            is_own = operation == "name" and value in self._changing - {STEP, SEASON}
+            is_inherited = operation not in ("site_mean", "site_std") and not differing.isdisjoint(operands)
+            if is_own or is_inherited or operation in SITE_VALUES:
+                differing.add(each)
+        return position in differing
+
     def arguments(self, positions: Sequence[int], values: Mapping[str, Any], xp: Any) -> list[Any]:
         """Return the values of these arguments at one step."""
         return self._evaluated(positions, values, {}, lambda name, *given: OPERATIONS[name].apply(xp, *given))

@@ -174,11 +174,13 @@ class Function(NamedTuple):
     """Whether the scan's `max_period` follows its options."""
     tangents: bool = False
     """Whether it carries tangents along the orbit."""
+    pools_sites: bool = False
+    """Whether it takes the values at all sites of a space together. If not, they must be the same."""
 
 
 FUNCTIONS: dict[str, Function] = {
-    **{name: Function(f"{name}(x)", _statistics) for name in ("mean", "std", "min", "max")},
-    "first": Function("first(x > 2)", _first),
+    **{name: Function(f"{name}(x)", _statistics, pools_sites=True) for name in ("mean", "std", "min", "max")},
+    "first": Function("first(x > 2)", _first, pools_sites=True),
     "peaks": Function("peaks(x)", _peaks),
     "bands": Function(
         "bands(x)",

@@ -15,7 +15,7 @@ from scanner.formulas.measures import SEASON, STEP, Argument, MeasureProgram
 from scanner.formulas.names import NAME, DefinitionError
 from scanner.indicators import quantities_in
 from scanner.indicators.measures import StoredFunction
-from scanner.limits import MAX_MEASURES, MAX_NAME_LENGTH
+from scanner.limits import MAX_FRAME_VALUES, MAX_MEASURES, MAX_NAME_LENGTH, MAX_TANGENTS
 from scanner.measures.functions import FUNCTIONS, Call, Option
 from scanner.measures.python import PythonMeasure, keywords_of, read_python_measure
 from scanner.models.definition import Model, scope_of
@@ -92,6 +92,7 @@ def read_measures(
                 formulas[name] = program.add_measure(given)
                 for call in program.calls_in(formulas[name]):
                     _check_call(program.calls[call], name, model, steps)
+                    _check_sites(program.calls[call], program, model)
             elif callable(given):
                 functions[name] = read_python_measure(given, model, steps, precision)
                 stored[name] = functions[name].as_table(precision)
@@ -218,11 +219,31 @@ def _require_synchrony(model: Model) -> None:
         )
 
 
+def _check_sites(call: Call, program: MeasureProgram, model: Model) -> None:
+    """Over a space, refuse a series for each site, and more tangents than memory holds."""
+    if not model.space:
+        return
+    function, size = FUNCTIONS[call.function], len(model.variables) * model.space.geometry.sites
+    if not function.pools_sites and any(map(program.differs_by_site, call.formulas)):
+        x, site = model.variables[0], " and ".join(f"{index} == 0" for index in model.space.index)
+        raise InputError(
+            f"{call.function} takes one series, and its argument differs from site to site.\n"
+            f"Write {call.function}(site_mean({x})) for the mean over the sites, or "
+            f"{call.function}(site_mean(where({site}, {x}, 0))) for the series of one."
+        )
+    most = min(MAX_TANGENTS, MAX_FRAME_VALUES // size)
+    if function.tangents and call.options and call.options[0] > most:
+        raise InputError(
+            f"a state of {size:,} numbers leaves room for {most} tangents. Write gali({most}), or less."
+        )
+
+
 def _check_call(call: Call, name: str, model: Model, steps: int) -> None:
     """Refuse a call that the map or the steps cannot serve, and warn of one that takes only some steps."""
     function, n = FUNCTIONS[call.function], len(model.variables)
     if call.function == "transverse_exponent":
         _require_synchrony(model)
+    n *= model.space.geometry.sites if model.space else 1
     if function.tangents and model.fractional:
         raise InputError(
             f"{call.function} tells chaos by how fast tangents align, and a fractional map's memory "

@@ -48,9 +48,9 @@ class Trend(NamedTuple):
     late: Any
 
     @classmethod
-    def of(cls, over_all: Any, early: Any, late: Any, half: Any) -> "Trend":
-        """From the sums with `odd_weight`, and the steps in a half."""
-        return cls(*(total * (n / (_MOMENT * half)) for total, n in ((over_all, 1), (early, 4), (late, 4))))
+    def of(cls, sums: Any, half: Any) -> "Trend":
+        """From the three sums with `odd_weight`, and the steps in a half."""
+        return cls(*(total * (n / (_MOMENT * half)) for total, n in zip(sums, (1, 4, 4), strict=True)))
 
     def is_agreed(self, least: Any) -> Any:
         """Whether the change is above `least`, and the halves bear it out."""
@@ -95,7 +95,7 @@ def find_drift(f: BoundMap, state: Array, clock: Array, peak: Array, steps: Arra
         return x, over_all, carry[3], over_half
 
     last, over_all, early, late = repeat(half * 0 + 2, one_half, (state, zero, zero, zero))
-    trend = Trend.of(over_all, early, late, width)
+    trend = Trend.of((over_all, early, late), width)
     drift = judge_trend(trend, ~(abs(last) <= OUTGROWN * peak), has_risen, f.tolerances.drift)
     return Drift(*((each & f.system.must_not_grow).any() for each in drift))
 

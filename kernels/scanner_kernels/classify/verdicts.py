@@ -8,12 +8,12 @@ import operator
 from collections.abc import Sequence
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
-
-from jax import Array
+from typing import Any, NamedTuple, TypeAlias
 
 from scanner_kernels.classify.lyapunov import Growth
 from scanner_kernels.classify.plan import Round
+
+Array: TypeAlias = Any
 
 STANDARD_ERRORS = 3.0
 """Student's t for 15 slopes at about 99%."""

@@ -6,7 +6,7 @@ observable which is the same at every site.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -101,7 +101,7 @@ def _windows(
 def _statistics(
     orbits: LatticeOrbits, observables: Observables, wanted: Sequence[tuple[str, int]]
 ) -> np.ndarray:
-    """Take each statistic over all sites and steps. The pieces' deviations are summed about the first mean."""
+    """Take each statistic over all sites and steps. Deviations are summed about the first mean."""
     found = {
         name: np.full((len(orbits.regime), observables.count), np.nan)
         for name in ("mean", "std", "min", "max")
@@ -135,7 +135,7 @@ def _series(
     """Yield the last `length` values as (observable, cell, step, …). A cycle's are one lap, repeated."""
     numbers = length * observables.count * (1 if summarised else orbits.stepper.system.space.sites)
     if not observables.repeat:
-        orbits = LatticeOrbits(**vars(orbits) | {"period": np.zeros_like(orbits.period)})
+        orbits = replace(orbits, period=np.zeros_like(orbits.period))
     for some, pieces in _windows(orbits, cells, observables, length, observables.repeat, summarised):
         laps = np.concatenate([piece[..., 0] if summarised else piece for piece in pieces], axis=1)
         for rows in parts(np.arange(len(some)), numbers):
@@ -206,8 +206,8 @@ def _first_passages(orbits: LatticeOrbits, conditions: Observables) -> np.ndarra
         # An orbit that has come to within rounding of its cycle can bring nothing new after one more lap.
         if conditions.repeat and len(rows := np.flatnonzero(orbits.regime[cells] == Regime.PERIODIC)):
             own, period = cells[rows], orbits.period[cells[rows]]
-            points = orbits.at(own, orbits.state, orbits.clock[own])
-            points = advance_each(stepper, points, (done - points.clock) % period).states
+            cycles = orbits.at(own, orbits.state, orbits.clock[own])
+            points = advance_each(stepper, cycles, (done - cycles.clock) % period).states
             reach = TOLERANCES[stepper.system.dtype].rounding * abs(points)
             arrived = (abs(now.states[rows] - points) <= reach).all(axis=(1, 2))
             end[own[arrived]] = np.minimum(end[own], done + period)[arrived]

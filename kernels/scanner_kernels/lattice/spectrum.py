@@ -42,7 +42,7 @@ def lyapunov_spectra(stepper: Stepper, cells: Cells, count: int, steps: int) -> 
         exponents[:, 0] = cells.mle
         exponents = -np.sort(-exponents, axis=1)
 
-        # An orbit that has lost a species lies in the space of the others, and only the exponents there count.
+        # An orbit that has lost a species lies in the space of the others, and only their exponents count.
         within, surviving = exponents.copy(), (~cells.lost).sum(axis=1) * system.space.sites
         flat = np.intersect1d(cells.among(Regime.CHAOTIC), np.flatnonzero(cells.lost.any(axis=1)))
         for lost in np.unique(cells.lost[flat], axis=0):

@@ -41,8 +41,9 @@ class Cells:
         count, peak = len(start), sizes(start).astype(float)
         clock, checkpoint_clock, period = np.zeros((3, count), np.int64)
         gap, mle, error = np.full((3, count), np.nan)
+        regime, doubt = np.zeros((2, count), np.uint8)
         orbit = parameters, start, start.copy(), clock, start.copy(), checkpoint_clock, peak, gap
-        return cls(*orbit, *np.zeros((2, count), np.uint8), period, mle, error, np.zeros(peak.shape, bool))
+        return cls(*orbit, regime, doubt, period, mle, error, np.zeros(peak.shape, bool))
 
     def among(self, *regimes: Regime) -> np.ndarray:
         """The rows that are in one of these regimes."""

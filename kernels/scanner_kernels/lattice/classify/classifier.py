@@ -14,7 +14,7 @@ import numpy as np
 from scanner_kernels.classify import verdicts
 from scanner_kernels.classify.classifier import DRIFT_STEPS, FIRST_BLOCK, LOOSE, PROPOSAL, RECURRENCE_SHARE
 from scanner_kernels.classify.cycles import CLOSE, MARGINAL, REST_STEPS, Relation
-from scanner_kernels.classify.plan import Plan, Round, round_of
+from scanner_kernels.classify.plan import Plan, Round
 from scanner_kernels.kernel import LONGEST_RUN
 from scanner_kernels.lattice.classify import curves, invariant_sets
 from scanner_kernels.lattice.classify.cells import Cells, advance_each
@@ -62,7 +62,7 @@ def classify(stepper: Stepper, plan: Plan, parameters: np.ndarray, start: np.nda
     with np.errstate(all="ignore"):
         cells = Cells.starting(parameters, reduced(system, start))
         rows, clock = np.arange(len(start)), 0
-        negative = (cells.start[:, system.populations] < 0).any(axis=(1, 2))
+        negative: Any = (cells.start[:, system.populations] < 0).any(axis=(1, 2))
         rows = rows[cells.move(rows, cells.orbits(rows)._replace(infeasible=negative))]
         for budget in map(Round, *plan.rounds):
             if len(rows) and budget.end > clock:
@@ -184,42 +184,33 @@ def _judge(stepper: Stepper, cells: Cells, rows: np.ndarray, budget: Round) -> N
     travelled = length(difference(system, measured.orbits.states, origins.states[kept]), weights)
     filling = seen.gap * own.steps > verdicts.COVER * np.fmax(seen.spread, travelled)
     filling &= seen.gap > TOLERANCES[system.dtype].rounding
-    open_ = cells.regime[rows] == Regime.PENDING
-    regular = (
-        (own.neutral & filling, Regime.QUASIPERIODIC)
-        if system.base_period
-        else (own.stable, Regime.ENTRAINED)
-    )
-    cases = (
-        (~open_, cells.regime[rows]),
-        (cells.doubt[rows] > 0, Regime.UNDECIDED),
-        (own.chaotic, Regime.CHAOTIC),
-        regular,
-    )
-    cells.regime[rows] = np.select(*zip(*cases, strict=True), Regime.UNDECIDED)
+    regime = np.where(own.chaotic, Regime.CHAOTIC, Regime.UNDECIDED)
+    regime[own.neutral & filling] = Regime.QUASIPERIODIC
+    regime[own.stable & (system.base_period == 0)] = Regime.ENTRAINED
+    regime[cells.doubt[rows] != Doubt.NONE] = Regime.UNDECIDED
+    cells.regime[rows] = np.where(cells.regime[rows] == Regime.PENDING, regime, cells.regime[rows])
     unexplained = (cells.regime[rows] == Regime.UNDECIDED) & (cells.doubt[rows] == Doubt.NONE)
     longer = own.stable & ~(seen.gap < PROPOSAL.tolerance)
     cells.doubt[rows[unexplained]] = np.where(longer, Doubt.LONGER_CYCLE, Doubt.TOO_FEW_STEPS)[unexplained]
 
     chaotic = cells.regime[rows] == Regime.CHAOTIC
     _confirm_chaos(stepper, cells, rows[chaotic], measured.take(chaotic), seen.take(chaotic), budget)
-    rising = verdicts.growing(measured.envelope.swapaxes(0, 1), earlier_peak, 1) & system.must_not_grow
+    rising = verdicts.growing(list(measured.envelope.swapaxes(0, 1)), earlier_peak, 1) & system.must_not_grow
     _confirm_curves(stepper, cells, rows, measured, seen, budget, rising.any(axis=1), marginal)
 
 
 def _read_envelopes(stepper: Stepper, cells: Cells, rows: np.ndarray, measured: Measurement) -> np.ndarray:
     """Note the exponents, and which variables grow or die. Mark the rows that have not ended by that."""
     system, own, peak = stepper.system, measured.estimate, cells.peak[rows]
-    envelope: Any = measured.envelope.swapaxes(0, 1)
+    envelope = list(measured.envelope.swapaxes(0, 1))
     cells.mle[rows], cells.mle_error[rows] = own.mle, own.error
     cells.lost[rows] = lost = (
         verdicts.dying(envelope, peak, TOLERANCES[system.dtype].tiny) & system.populations
     )
     growing = verdicts.growing(envelope, peak) & system.must_not_grow
-    cells.doubt[rows] = np.select(
-        [growing.any(axis=1), ~(own.mle < math.inf), _all_populations(stepper, lost)],
-        [Doubt.GROWING, Doubt.PINNED, Doubt.TOO_FEW_STEPS],
-    )
+    cells.doubt[rows[_all_populations(stepper, lost)]] = Doubt.TOO_FEW_STEPS  # Their ratio may be chaotic.
+    cells.doubt[rows[~(own.mle < math.inf)]] = Doubt.PINNED  # The slope is infinite or undefined somewhere.
+    cells.doubt[rows[growing.any(axis=1)]] = Doubt.GROWING
     # An origin that repels is left to the review.
     extinct = _all_populations(stepper, lost & (envelope[-1] <= verdicts.GONE * peak)) & ~own.chaotic
     diverged = (growing & (envelope[-1] * verdicts.GONE > peak)).any(axis=1)
@@ -315,11 +306,9 @@ def _confirm_chaos(
     forming = np.log(seen.gap / cells.gap[rows]) > growth / 2
     if len(doubted := np.flatnonzero(~forming & (measured.changing | (growth < DEPARTURE)))):
         # Segments of another length do not see a rotation as the same false trend.
-        steps = np.int32(budget.segments * (budget.length + 1))
+        longer = budget._replace(length=budget.length + 1, end=budget.end + budget.segments)
         first, scale = measured.take(doubted), scales(stepper.system, cells.peak[rows[doubted]])
-        again = measure(
-            stepper, first.orbits, first.tangents, scale, Round(*np.int32(round_of(steps, steps, 0)))
-        )
+        again = measure(stepper, first.orbits, first.tangents, scale, longer)
         forming[doubted] = (again.changing & first.changing) | ~(again.mle > again.estimate.shear / 2)
     cells.mle_error[rows] = measured.widened_error
     cells.leave_undecided(rows[forming], Doubt.UNSETTLED)

@@ -58,10 +58,10 @@ def look_for_drift(
         sums = np.moveaxis(np.vecdot((series - series[..., :1])[..., None, :], weights), -1, 0)
         outgrown = ~(np.maximum(-low[..., -1], high[..., -1]) <= drift.OUTGROWN * unit[..., 0])
         usual, contrast = (
-            drift.Trend.of(*each, half) for each in np.split(sums, [2 * len(variables)], axis=1)
+            drift.Trend.of(each, half) for each in np.split(sums, [2 * len(variables)], axis=1)
         )
         judged: Any = drift.judge_trend(usual, outgrown, has_risen[rows], tolerances.drift)
-        # A pattern that is born on an oscillation is too faint at first to show in anything but its own units.
+        # A pattern that is born on an oscillation is too faint at first to show but in its own units.
         least = drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
         forming = (
             contrast.is_agreed(least)

@@ -4,7 +4,7 @@ The exponent and its uncertainty are those of `scanner_kernels.classify.lyapunov
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,8 @@ class Measurement(NamedTuple):
     """Whether the pattern's mean or its contrast had a steady trend."""
 
     @property
-    def estimate(self) -> Any:
-        return verdicts.Estimate(self.mle, self.scatter, self.steps)  # type: ignore[arg-type]
+    def estimate(self) -> verdicts.Estimate:
+        return verdicts.Estimate(self.mle, self.scatter, self.steps)
 
     def take(self, rows: np.ndarray) -> "Measurement":
         return Measurement(self.orbits.take(rows), *(field[rows] for field in self[1:]))
@@ -69,8 +69,8 @@ def measure(
     total = np.where(means[:, -1] == -math.inf, -math.inf, slopes.sum(axis=1))
     squares, jumps = (slopes**2).sum(axis=1), (np.diff(slopes, axis=1) ** 2).sum(axis=1)
     sums = Growth(None, None, None, total[None], squares, None, jumps, ())  # type: ignore[arg-type]
-    own: Any = verdicts.estimate(sums, budget)
-    error: Any = verdicts.widened_error(own, sums, budget)
+    own = verdicts.estimate(sums, budget)
+    error = verdicts.widened_error(own, sums, budget)
     changing = _has_trend(system, moments / scale[:, None, None])
     return Measurement(
         last, last_tangents, own.mle, own.scatter, np.full(count, own.steps), error, envelope, changing

@@ -60,9 +60,8 @@ class _Subspace:
         self.is_proper = (self._constant | (leaders != np.arange(leaders.shape[1]))).any(axis=1)
 
     def holds(self, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return ~self.projection(rows)(
-            (states.reshape(len(rows), -1) - self._states[rows] * self._constant[rows])
-        ).any(axis=1)
+        offsets = states.reshape(len(rows), -1) - self._states[rows] * self._constant[rows]
+        return abs(self.projection(rows)(offsets)).max(axis=1) == 0
 
     def projection(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The function that takes from these rows' vectors their part along the subspace."""
@@ -149,7 +148,7 @@ def _review_absent(stepper: Stepper, cells: Cells, rows: np.ndarray, gone: np.nd
 
 
 def _review_undefined(stepper: Stepper, cells: Cells, rows: np.ndarray) -> None:
-    """A ratio-dependent map is 0/0 where all have died out. Tell that from divergence, by the state before."""
+    """A ratio-dependent map is 0/0 where all have died out. The state before tells that from divergence."""
     system, start = stepper.system, Orbits.starting(cells.parameters[rows], cells.start[rows])
     last = last_while(stepper, start, cells.clock[rows], lambda _, now: now.finite)
     species = system.populations & system.bounded

@@ -6,6 +6,7 @@ each Fourier mode. Both are exact. Any other cycle gets its largest exponent by 
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,11 @@ from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.tolerances import TOLERANCES
 
 SMALL = 32
-"""The most variables in all of a system whose monodromy matrix is formed. Arnoldi's method is faster above."""
+"""The most numbers in a state whose monodromy matrix is formed. Arnoldi's method is faster above."""
 
 PRODUCT_STEPS = 64
-"""The fewest steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A power
-of the monodromy matrix parts them, and its steps cost less than a wider Krylov space would."""
+"""The fewest steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A
+power of the monodromy matrix parts them, and its steps cost less than a wider Krylov space would."""
 
 FIRST_PRODUCTS = 4
 """So many plain products come before, which rid the first vector of all but the leading modes."""
@@ -137,7 +138,8 @@ def _transform(space: Space, fields: np.ndarray) -> np.ndarray:
     grid, axes = fields.reshape(*fields.shape[:-1], *space.shape), range(-len(space.shape), 0)
     for axis in axes if not space.periodic else ():
         grid = np.concatenate([grid, np.flip(grid, axis)], axis)
-    return np.fft.fftn(grid, axes=axes)[(..., *map(slice, space.shape))].reshape(fields.shape)
+    modes: Any = (..., *map(slice, space.shape))
+    return np.fft.fftn(grid, axes=axes)[modes].reshape(fields.shape)
 
 
 def _by_arnoldi(
