@@ -1,18 +1,15 @@
 """The analysis of a map: `fixed_points` and `bifurcations`, and `analyze`, which assembles every part."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-import xarray as xr
-
-from scanner.analysis.control.analysis import control_record
-from scanner.analysis.fractional.analysis import fractional_analysis, limit_records
-from scanner.analysis.fractional.family import LimitFamily
 from scanner.analysis.local import omissions
 from scanner.analysis.local.analysis import cycle_records, local_analysis
 from scanner.analysis.local.family import Family, numerics
 from scanner.analysis.results import Analysis, FixedPoint
+from scanner.analysis.scan_result import PendingResult, ScanResult
 from scanner.analysis.time_budget import TimeBudget
 from scanner.description.scan import Scan
 from scanner.description.settings import TIME_LIMIT, require_parameter_axes
@@ -58,6 +55,9 @@ def fixed_points(
     with numerics():
         period = max([1, *scan.analysis.cycle_periods(scan.model)])
         if scan.model.fractional:
+            from scanner.analysis.fractional.analysis import limit_records
+            from scanner.analysis.fractional.family import LimitFamily
+
             return limit_records(LimitFamily(scan), period, notes=[])
         if scan.space:
             from scanner.analysis.lattice.analysis import uniform_cycles
@@ -122,26 +122,23 @@ def bifurcations(
     return analyze(scan)
 
 
-def analyze(scan: Scan, result: xr.Dataset | None = None) -> Analysis:
+def analyze(scan: Scan, result: ScanResult | None = None) -> Analysis:
     """Find all that a scan's [analysis] asks for, as strict JSON data.
 
     If `result` is given, cycles are taken from it, and the theory is checked against it.
     """
-    shown_scan, asked = scan, scan.analysis
+    shown_scan, asked, timing = scan, scan.analysis, _time_budget(scan, result)
     if asked.manifolds and set(scan.axis_names) <= set(scan.start):
         # Basins have one map in every cell, and its manifolds are drawn over them.
         scan, result = replace(scan, axes=()), None
     require_parameter_axes(scan.model, list(scan.axis_names))
-    with stage("Analysing") as shown, numerics():
-        budget = TimeBudget(scan.analysis.time_limit, shown)
+    with timing as budget, numerics():
         if scan.space:
             return _of_lattice(scan, budget)
-        family = (LimitFamily if scan.model.fractional else Family)(scan, budget)
+        family_of, analysis_of = _local_theory(scan)
+        family = family_of(scan, budget)
         with budget.task("", share=0.5 if asked.manifolds or asked.tangencies else 1):
-            if isinstance(family, LimitFamily):
-                analysis = fractional_analysis(family, scan, result)
-            else:
-                analysis = local_analysis(family, scan, result)
+            analysis = analysis_of(family, scan, result)
         if asked.manifolds or asked.tangencies:
             _add_global_analysis(analysis, family, shown_scan)
         if scan.analysis.symbolic:
@@ -150,7 +147,7 @@ def analyze(scan: Scan, result: xr.Dataset | None = None) -> Analysis:
     return _with_control(scan, analysis)
 
 
-def stored_analysis(scan: Scan, result: xr.Dataset) -> Analysis:
+def stored_analysis(scan: Scan, result: ScanResult) -> Analysis:
     """Make the analysis that a result keeps, if `scan.stores_analysis`."""
     return analyze(scan, result) if scan.analysis.wanted else _with_control(scan, {"notes": []})
 
@@ -158,15 +155,36 @@ def stored_analysis(scan: Scan, result: xr.Dataset) -> Analysis:
 def closed_forms_alone(scan: Scan) -> Analysis:
     """Find only the closed forms, which unlike `analyze` takes any number of axes."""
     analysis: Analysis = {"notes": []}
-    with stage("Analysing") as shown, numerics():
-        _add_closed_forms(analysis, scan, TimeBudget(scan.analysis.time_limit, shown))
+    with _time_budget(scan, None) as budget, numerics():
+        _add_closed_forms(analysis, scan, budget)
     return analysis
 
 
+@contextmanager
+def _time_budget(scan: Scan, result: ScanResult | None) -> Iterator[TimeBudget]:
+    if isinstance(result, PendingResult):
+        yield TimeBudget(scan.analysis.time_limit, result.shown, result.seconds_since_scan)
+    else:
+        with stage("Analysing") as shown:
+            yield TimeBudget(scan.analysis.time_limit, shown)
+
+
+def _local_theory(scan: Scan) -> tuple[type[Family], Callable[..., Analysis]]:
+    """The family and the local analysis for this kind of map. The rarer kinds are imported only if met."""
+    if not scan.model.fractional:
+        return Family, local_analysis
+    from scanner.analysis.fractional.analysis import fractional_analysis
+    from scanner.analysis.fractional.family import LimitFamily
+
+    return LimitFamily, fractional_analysis
+
+
 def _with_control(scan: Scan, analysis: Analysis) -> Analysis:
-    return (
-        {**analysis, "control": control_record(scan, analysis["notes"])} if scan.model.control else analysis
-    )
+    if not scan.model.control:
+        return analysis
+    from scanner.analysis.control.analysis import control_record
+
+    return {**analysis, "control": control_record(scan, analysis["notes"])}
 
 
 def _of_lattice(scan: Scan, budget: TimeBudget) -> Analysis:

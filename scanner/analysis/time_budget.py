@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from scanner.status import Stage
@@ -14,8 +14,11 @@ clock = time.monotonic
 class TimeBudget:
     """The time that an analysis has left. Long loops ask whether it has `expired`, and stop if so."""
 
-    def __init__(self, seconds: float = math.inf, shown: Stage | None = None) -> None:
-        self._end = clock() + seconds
+    def __init__(
+        self, seconds: float = math.inf, shown: Stage | None = None, now: Callable[[], float] | None = None
+    ) -> None:
+        self._now = now or (lambda: clock())
+        self._end = self._now() + seconds
         self._shown = shown or Stage("")
         self._task = ""
         self.cut_short: list[str] = []
@@ -24,7 +27,7 @@ class TimeBudget:
     @property
     def expired(self) -> bool:
         """Whether the time is up. If it is, the task that asked is noted as cut short."""
-        late = clock() > self._end
+        late = self._now() > self._end
         if late and self._task and self._task not in self.cut_short:
             self.cut_short.append(self._task)
         return late
@@ -32,7 +35,7 @@ class TimeBudget:
     @contextmanager
     def task(self, name: str, share: float = 1.0) -> Iterator[None]:
         """Allow the work inside this share of the time that is left, so that later work gets some too."""
-        outer, now = (self._task, self._end), clock()
+        outer, now = (self._task, self._end), self._now()
         self._task, self._end = name, now + share * (self._end - now)
         self.progress("")
         try:

@@ -5,6 +5,7 @@ Each command imports what it needs inside its function, so that `--help` does no
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -17,6 +18,7 @@ from scanner import cuda
 from scanner.cli import analyze, check, devices, explore, export, info, models, orbit, plot, report, run
 from scanner.cli.output import plain_output
 from scanner.errors import InputError, ScannerError
+from scanner.hidden_dask import hide_dask
 from scanner.jax_release import untested_jax
 from scanner.status import showing_stages, stage
 
@@ -76,6 +78,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         gc.set_threshold(COLLECT_AFTER)
         atexit.register(gc.freeze)
         cuda.defer_gpu_init()
+        hide_dask()
+        # Each core has a thread of ours. Those of NumPy's and SciPy's BLAS would only spin as they start.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with plain_output(), showing_stages() if arguments is None else nullcontext():
         try:
             app(arguments, prog_name="scanner")

@@ -5,18 +5,21 @@ import logging
 import os
 import sys
 import warnings
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from scanner.cli.assignments import AtOption, option, read_at
+from scanner.cli.figure_process import FigureProcess
 from scanner.cli.jobs import Job, is_single, plan
 from scanner.cli.output import show_rows
 from scanner.description.spans import At
 from scanner.errors import InputError, ScannerError, command_line
 from scanner.execution.signals import interruptible
 from scanner.execution.threads import any_left_running
+from scanner.hidden_dask import reveal_dask
 from scanner.jax_release import untested_jax
 from scanner.output.plot.saving import check_figure_path, save_figure
 from scanner.status import stage
@@ -70,22 +73,23 @@ def run(
     overrides = read_at(at, more)
     jobs, passed_over = plan(scans, output, plot)
     if scheduler is not None:
+        reveal_dask()
         # When a scheduler goes away, Dask logs tracebacks of what the run's own message says in a line.
         logging.getLogger("distributed.client").disabled = True
     failures: dict[Path, int] = {}
     job = jobs[0]
-    with interruptible() as interruption:
+    with closing(FigureProcess(wanted=plot is not None)) as figures, interruptible() as interruption:
         where = {"device": device, "threads": threads, "client": scheduler, "interrupted": interruption.stop}
         try:
             if is_single(scans):
-                _run_one(job, overrides, force, where)
+                _run_one(job, overrides, force, where, figures)
                 return
             _check_shared_options(where)
             for file in passed_over:
                 show_rows(f"Passing over {file}: it only holds derivatives, for scanner check.")
             for number, job in enumerate(jobs, 1):
                 show_rows(f"[{number}/{len(jobs)}] {job.source}")
-                if status := _status_of(job, overrides, force, where):
+                if status := _status_of(job, overrides, force, where, figures):
                     failures[job.source] = status
         except BaseException as error:
             # Not only KeyboardInterrupt: one that lands in an import can come out as another error.
@@ -110,12 +114,12 @@ def _check_shared_options(where: dict[str, Any]) -> None:
         slots(find_devices(where["device"]), where["threads"])
 
 
-def _status_of(job: Job, overrides: At, force: bool, where: dict[str, Any]) -> int:
+def _status_of(job: Job, overrides: At, force: bool, where: dict[str, Any], figures: FigureProcess) -> int:
     """Run one scan of several, and return its exit status. A failure of it alone stops no other."""
     from scanner.execution.executor import ExecutorLostError
 
     try:
-        _run_one(job, overrides, force, where)
+        _run_one(job, overrides, force, where, figures)
     except Exception as error:
         if where["interrupted"].is_set() or isinstance(error, ExecutorLostError):
             raise
@@ -129,7 +133,7 @@ def _status_of(job: Job, overrides: At, force: bool, where: dict[str, Any]) -> i
     return 0
 
 
-def _run_one(job: Job, overrides: At, force: bool, where: dict[str, Any]) -> None:
+def _run_one(job: Job, overrides: At, force: bool, where: dict[str, Any], figures: FigureProcess) -> None:
     """Compute what a job's result lacks, print its summary, and draw its figure."""
     from scanner.engine.cache import enable_disk_cache
     from scanner.execution.run import Run
@@ -156,11 +160,12 @@ def _run_one(job: Job, overrides: At, force: bool, where: dict[str, Any]) -> Non
         export = command_line("scanner", "export", job.output, "-o", table)
         warnings.warn(f"{job.output} is an HDF5 file, whatever its name. For a table: {export}", stacklevel=1)
     if job.figure:
-        from scanner.models.catalog import attach_model
-        from scanner.storage.dataset import load
+        if not figures.draw(job.output, job.figure):
+            from scanner.models.catalog import attach_model
+            from scanner.storage.dataset import load
 
-        with load(job.output) as dataset:
-            save_figure(attach_model(dataset, scan.model), job.figure)
+            with load(job.output) as dataset:
+                save_figure(attach_model(dataset, scan.model), job.figure)
         show_rows(f"Drew {job.figure}")
 
 

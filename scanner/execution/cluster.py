@@ -49,7 +49,7 @@ class ClusterExecutor:
         device_names(device)
         self._scan, self._fingerprint, self._device, self._given = scan, system.fingerprint, device, client
         self._choice = GpuChoice(scan, system, device)
-        self.home = find_devices("cpu")[0]
+        self.home, self.allows_other_work = find_devices("cpu")[0], True
 
     @contextmanager
     def connected(self, say: Callable[[str], None]) -> Iterator[str]:

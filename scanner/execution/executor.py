@@ -27,6 +27,8 @@ class ExecutorLostError(ScannerError):
 class Executor(Protocol):
     home: jax.Device
     """The device of this process, for what is computed once every cell is done."""
+    allows_other_work: bool
+    """Whether another thread of this process may use JAX and a core while the tiles are computed."""
 
     def connected(self, say: Callable[[str], None]) -> AbstractContextManager[str]:
         """Get ready, and give the kinds of device that will compute."""
@@ -48,6 +50,8 @@ class LocalExecutor:
         self._slots = slots(first_devices(device), threads)
         self._moving = threading.Event()
         self.home = self._slots[0]
+        # A move to the GPU starts JAX's back ends anew.
+        self.allows_other_work = len(self._slots) > 1 and not self._choice.open
 
     def connected(self, say: Callable[[str], None]) -> AbstractContextManager[str]:
         return nullcontext(EITHER if self._choice.open else kinds_of(self._slots))

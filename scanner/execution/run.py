@@ -1,10 +1,9 @@
 """Taking a scan from its description to a finished result."""
 
-import json
 import threading
 import time
-from collections.abc import Mapping
-from contextlib import closing, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +20,7 @@ from scanner.execution.threads import run_in_threads
 from scanner.execution.work_queue import WorkQueue, pending_spans
 from scanner.models.tracing import trace
 from scanner.storage.destination import Output
+from scanner.storage.fields import StoredFields
 from scanner.storage.files import EAGER_BYTES
 from scanner.storage.provenance import identity
 from scanner.storage.tilefile import TileFile
@@ -28,6 +28,8 @@ from scanner.storage.tilefile import TileFile
 if TYPE_CHECKING:
     import xarray as xr
 
+    from scanner.analysis.scan_result import ScanResult
+    from scanner.execution.stored_analysis import StoredAnalysis
     from scanner.storage.memory import TileArrays
 
 CHECKPOINT_SECONDS = 1.0
@@ -84,10 +86,14 @@ class Run:
         from scanner.storage.memory import TileArrays, as_dataset, with_additions
 
         store = TileArrays(self._layout)
-        with self._executor.connected(self._progress.say) as device:
-            self._compute(WorkQueue([range(unit_count(self._scan))]), store)
-        dataset = as_dataset(self._layout, store.arrays, {**self._identity, "device": device})
-        return with_additions(dataset, self._finish(dataset)) if self._needs_finishing else dataset
+        with self._analysing() as analysis:
+            with self._executor.connected(self._progress.say) as device:
+                self._compute(WorkQueue([range(unit_count(self._scan))]), store)
+            dataset = as_dataset(self._layout, store.arrays, {**self._identity, "device": device})
+            found = (
+                with_additions(dataset, self._basins(dataset)) if self._scan.attractors.basins else dataset
+            )
+            return found.assign_attrs(self._finished(analysis, dataset)) if analysis else found
 
     def in_file(self, path: Path, force: bool) -> "xr.Dataset":
         """Complete the file, and return its result."""
@@ -118,8 +124,9 @@ class Run:
             if output.is_finished():
                 return None
             try:
-                statistics = self._resume_or_begin(output, copy)
-                self._publish(output)
+                with self._analysing() as analysis:
+                    statistics = self._resume_or_begin(output, copy)
+                    self._publish(output, analysis)
             except KeyboardInterrupt as interrupt:
                 if output.partial.exists():
                     interrupt.add_note(
@@ -155,15 +162,16 @@ class Run:
         self._progress.say(f"Going on from {path}: {done:,} of {total:,} cells are done.")
         return spans
 
-    def _publish(self, output: Output) -> None:
+    def _publish(self, output: Output, analysis: "StoredAnalysis | None") -> None:
         additions = None
-        if self._needs_finishing:
+        if self._scan.attractors.basins:
             from scanner.storage.dataset import load
 
             with load(output.partial) as dataset:
-                additions = self._finish(dataset).load()
+                additions = self._basins(dataset).load()
+        attrs = self._finished(analysis, StoredFields(output.partial)) if analysis else {}
         with output.reporting_disk_errors():
-            output.publish(additions)
+            output.publish(additions, attrs)
 
     def _compute(self, pending: WorkQueue, *stores: "TileFile | TileArrays") -> RunStatistics:
         """Compute the pending tiles, and write them to each store. Only the first takes checkpoints."""
@@ -200,28 +208,34 @@ class Run:
         statistics.seconds = time.monotonic() - began
         return statistics
 
-    def _finish(self, dataset: "xr.Dataset") -> "xr.Dataset":
-        """Compute what needs every cell to be done: the variables and attributes to add to the result."""
-        import xarray as xr
+    def _basins(self, dataset: "xr.Dataset") -> "xr.Dataset":
+        """Label the basins, which needs every cell to be done: the variables and attributes to add."""
+        from scanner.engine.basins import label_basins
 
-        scan, additions = self._scan, xr.Dataset()
+        scan, found = self._scan, []
+        launch = Launcher(self._system, self._executor.home, self._stop, scan.seed, scan.model.name)
+        self._progress.say("Every cell is done. Finding the basins.")
+        run_in_threads(
+            [lambda: found.append(label_basins(launch, scan, dataset))], self._check_interrupted, self._stop
+        )
+        return found[0]
 
-        def job() -> None:
-            nonlocal additions
-            if scan.attractors.basins:
-                from scanner.engine.basins import label_basins
+    @contextmanager
+    def _analysing(self) -> Iterator["StoredAnalysis | None"]:
+        """Begin any analysis that the result keeps, beside the scan if it can be, and stop it on leaving."""
+        if not self._scan.stores_analysis:
+            yield None
+            return
+        from scanner.execution.stored_analysis import StoredAnalysis
 
-                launch = Launcher(self._system, self._executor.home, self._stop, scan.seed, scan.model.name)
-                additions = label_basins(launch, scan, dataset)
-            if scan.stores_analysis:
-                from scanner.analysis.api import stored_analysis
+        with closing(StoredAnalysis(self._scan, at_once=self._executor.allows_other_work)) as analysis:
+            yield analysis
 
-                additions.attrs["bifurcations"] = json.dumps(stored_analysis(scan, dataset), allow_nan=False)
-
-        sought = "basins" if scan.attractors.basins else "bifurcations"
-        self._progress.say(f"Every cell is done. Finding the {sought}.")
-        run_in_threads([job], self._check_interrupted, self._stop)
-        return additions
+    def _finished(self, analysis: "StoredAnalysis", result: "ScanResult") -> dict[str, str]:
+        """Wait for the analysis, and return the attribute that holds it."""
+        if not self._scan.attractors.basins:
+            self._progress.say("Every cell is done. Finding the bifurcations.")
+        return {"bifurcations": analysis.finish(result, self._check_interrupted)}
 
     def _check_interrupted(self) -> None:
         if self._interrupted.is_set():

@@ -17,26 +17,31 @@ GRACE_SECONDS = 0.7
 _THREAD_NAME = "scanner-worker"
 
 
-def run_in_threads(jobs: Sequence[Job], tick: Callable[[], None], stop: threading.Event) -> None:
-    """Run the jobs, calling `tick` meanwhile. The first failure or interruption sets `stop` and is raised."""
-    ended: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+class BackgroundJobs:
+    """Jobs that are running, each on a thread of its own."""
 
-    def attempt(job: Job) -> None:
-        try:
-            job()
-        except BaseException as error:
-            ended.put(error)
-        else:
-            ended.put(None)
+    def __init__(self) -> None:
+        self._ended: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
 
-    threads = [threading.Thread(target=attempt, args=(job,), name=_THREAD_NAME, daemon=True) for job in jobs]
-    try:
-        for thread in threads:
-            thread.start()
-        running, wait = len(threads), FIRST_TICK_SECONDS
+    def start(self, job: Job) -> None:
+        def attempt() -> None:
+            try:
+                job()
+            except BaseException as error:
+                self._ended.put(error)
+            else:
+                self._ended.put(None)
+
+        self._threads.append(threading.Thread(target=attempt, name=_THREAD_NAME, daemon=True))
+        self._threads[-1].start()
+
+    def wait(self, tick: Callable[[], None]) -> None:
+        """Call `tick` until every job has ended. The first failure is raised."""
+        running, wait = len(self._threads), FIRST_TICK_SECONDS
         while running:
             try:
-                failure = ended.get(timeout=wait)
+                failure = self._ended.get(timeout=wait)
             except queue.Empty:
                 tick()
                 wait = min(1.2 * wait, TICK_SECONDS)
@@ -44,14 +49,27 @@ def run_in_threads(jobs: Sequence[Job], tick: Callable[[], None], stop: threadin
             if failure is not None:
                 raise failure
             running -= 1
+
+    def let_end(self) -> None:
+        """Give jobs that have been told to stop a moment to do so."""
+        deadline = time.monotonic() + GRACE_SECONDS
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join(max(0.0, deadline - time.monotonic()))
+
+
+def run_in_threads(jobs: Sequence[Job], tick: Callable[[], None], stop: threading.Event) -> None:
+    """Run the jobs, calling `tick` meanwhile. The first failure or interruption sets `stop` and is raised."""
+    running = BackgroundJobs()
+    try:
+        for job in jobs:
+            running.start(job)
+        running.wait(tick)
     except BaseException:
         stop.set()
         raise
     finally:
-        deadline = time.monotonic() + GRACE_SECONDS
-        for thread in threads:
-            if thread.is_alive():
-                thread.join(max(0.0, deadline - time.monotonic()))
+        running.let_end()
 
 
 def any_left_running() -> bool:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from scanner.errors import InputError, did_you_mean, listing
+from scanner.hidden_dask import reveal_dask
 from scanner.models.definition import Model
 from scanner.models.diagnostics import explain_errors
 from scanner.scanfile.text import nearest_file
@@ -54,6 +55,7 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
 
 def _run(code: bytes, path: Path) -> dict[str, Any]:
     """Run a file and return its globals. It is compiled every time: cached bytecode misses a quick edit."""
+    reveal_dask()
     module = types.ModuleType(_MODULE_NAME)
     module.__file__ = str(path)
     with _LOCK, _temporary_imports(module, path.parent), explain_errors(path.name):

@@ -110,9 +110,9 @@ class Output:
                 self._extend_into(self.partial, None, {"/": provenance, **flags})
             return self._sealed(offsets, {**stored, **provenance})
 
-    def publish(self, additions: "xr.Dataset | None") -> None:
+    def publish(self, additions: "xr.Dataset | None", attrs: Mapping[str, Any]) -> None:
         """Move the completed work to the path. A reader that has the old file open keeps the old file."""
-        if additions is None:
+        if additions is None and not attrs:
             sums = checksums.detach(self.partial)
             try:
                 rename_over(self.partial, self._target)
@@ -121,7 +121,7 @@ class Output:
                     checksums.attach(self.partial, sums)
                 raise
         else:
-            self._extend_into(self._target, additions, {})
+            self._extend_into(self._target, additions, {"/": attrs})
             # If a reader has it open on Windows, the next run tidies it away.
             with suppress(PermissionError):
                 self.partial.unlink()

@@ -12,7 +12,8 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import brentq
+
+from scanner.analysis.roots import find_root
 
 ANGLES = 1000
 """At which the Neimark-Sacker curve is tried."""
@@ -183,6 +184,6 @@ def _stable_intervals(multipliers: Callable[[float], np.ndarray], crossings: np.
     for i, cut in enumerate(cuts):
         if inside[i] != inside[i + 1]:
             exact = abs(spectral_radius(multipliers(cut)) - 1) <= 10 * ON_CIRCLE
-            ends.append(cut if exact else brentq(excess, tests[i], tests[i + 1], xtol=1e-15))
+            ends.append(cut if exact else find_root(excess, tests[i], tests[i + 1], 1e-15))
     ends += [math.inf] * inside[-1]
     return [(float(low) + 0.0, float(high) + 0.0) for low, high in zip(ends[::2], ends[1::2], strict=True)]

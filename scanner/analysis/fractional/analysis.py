@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
-import xarray as xr
 
 from scanner.analysis.fractional import records
 from scanner.analysis.fractional.branches import trace_branches, trace_continua
@@ -35,6 +34,7 @@ from scanner.analysis.local.period_grid import coarse_grid, grids_of
 from scanner.analysis.local.search import cut_off_share, is_singular
 from scanner.analysis.local.symmetry import without_twins
 from scanner.analysis.results import Analysis, FixedPoint, empty_analysis
+from scanner.analysis.scan_result import ScanResult
 from scanner.description.scan import Scan
 from scanner.limits import MAX_LIMIT_CYCLE
 
@@ -54,7 +54,7 @@ CORNERS = (
 )
 
 
-def fractional_analysis(family: LimitFamily, scan: Scan, result: xr.Dataset | None) -> Analysis:
+def fractional_analysis(family: LimitFamily, scan: Scan, result: ScanResult | None) -> Analysis:
     """Find the fixed points and limit cycles, or their branches or curves. Any `result` gives seeds."""
     periods, analysis = scan.analysis.cycle_periods(scan.model), empty_analysis()
     if not family.spans:
@@ -96,7 +96,7 @@ def _search(family: LimitFamily, period: int, samples: np.ndarray, seeds: int) -
     return [cycle for found in search(family.of_period(period), samples, count) for cycle in found]
 
 
-def _grids(family: LimitFamily, scan: Scan, periods: list[int], result: xr.Dataset | None) -> list[LimitGrid]:
+def _grids(family: LimitFamily, scan: Scan, periods: list[int], result: ScanResult | None) -> list[LimitGrid]:
     """Read the periods that a result shows, and run a coarse scan for those that it cannot."""
     grids = [] if result is None or not periods else grids_of(family, result)
     unscanned = periods and (not grids or max(periods) * family.stride > scan.orbit.max_period)

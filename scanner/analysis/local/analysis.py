@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
 from scanner.analysis.local import omissions, records
 from scanner.analysis.local.arclength import Window
@@ -24,6 +23,7 @@ from scanner.analysis.local.search import (
 )
 from scanner.analysis.local.symmetry import without_twins
 from scanner.analysis.results import Analysis, FixedPoint, empty_analysis
+from scanner.analysis.scan_result import ScanResult
 from scanner.description.scan import Scan
 from scanner.description.settings import MAX_CYCLE_PERIOD
 
@@ -47,7 +47,7 @@ WEAK_RESONANCES = 12
 def local_analysis(
     family: Family,
     scan: Scan,
-    result: xr.Dataset | None,
+    result: ScanResult | None,
     tracers: "tuple[type[LineAnalysis], type[PlaneAnalysis]] | None" = None,
 ) -> Analysis:
     """Find the fixed points, or the branches or curves with their bifurcations, and check any `result`.
@@ -63,7 +63,8 @@ def local_analysis(
                 found += cycle_records(family, period, analysis["notes"])
         return analysis
 
-    grids = [] if result is None else grids_of(family, result)
+    # Only cycles are seeded from the result. Otherwise it is read last, since its scan may still be running.
+    grids = grids_of(family, result) if periods and result is not None else []
     unscanned = periods and (not grids or max(periods) * family.stride > scan.orbit.max_period)
     if unscanned and not cut_off_share(family):  # A scan waits for every loop to end.
         with family.budget.task("scanning for cycles", 0.25):
@@ -72,6 +73,8 @@ def local_analysis(
     line, plane = tracers or (LineAnalysis, PlaneAnalysis)
     tracer = line(family, periods, doublings) if on_line else plane(family, periods)
     tracer.trace(grids)
+    if not periods and result is not None:
+        grids = grids_of(family, result)
     audit = Audit()
     with family.budget.task("checking the scan's borders", 0.6):
         for grid in grids:

@@ -12,13 +12,13 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from scanner.analysis.continuation import End, PathFollower, follow_both_ways
 from scanner.analysis.local.equations import Condition, Equations, Solution
 from scanner.analysis.local.family import ON_EDGE, SAME, Cycle, agree_smoothly, is_smooth_across, on_border
 from scanner.analysis.local.linalg import largest, length
 from scanner.analysis.local.multipliers import AT_ONE, CRITICAL, distance_from_one, multiplier_distance
+from scanner.analysis.roots import find_root
 
 FIRST_STEP = 2e-3
 SHORTEST_STEP = 1e-8
@@ -118,13 +118,13 @@ class Path:
         return Node(cycle, tangent, trace) if cycle.defined else a
 
     def root(self, function: Callable[[Node], float], low: float, high: float) -> float:
-        """Locate the place between two others at which a function changes sign, by Brent's method."""
+        """Locate the place between two others at which a function changes sign."""
 
         def value(place: float) -> float:
             found = function(self.at(place))
             return found if abs(found) > LOCATED else 0.0
 
-        return brentq(value, low, high, xtol=LOCATED, disp=False)
+        return find_root(value, low, high, LOCATED)
 
     def is_weak_at(self, place: float) -> bool:
         """Whether a branch keeps a multiplier close to 1 around a place.

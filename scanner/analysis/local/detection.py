@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from scanner.analysis.continuation import End
 from scanner.analysis.local.arclength import UNRESOLVED, Node, Path
@@ -14,6 +13,7 @@ from scanner.analysis.local.classification import Bifurcation, classify
 from scanner.analysis.local.equations import Condition, Equations, nullity
 from scanner.analysis.local.family import Cycle
 from scanner.analysis.local.multipliers import critical_multipliers, distance_from_one
+from scanner.analysis.roots import find_minimum
 
 TestFunction: TypeAlias = Callable[[Node], float | np.ndarray]
 """Changes sign at a bifurcation. A test with no sign of its own returns a vector that reverses."""
@@ -22,6 +22,8 @@ NOISE = 1e-9
 """A test that is mostly below this vanishes identically, as det A − 1 does for an area-preserving map."""
 GRAZING = 1e-11
 """A test whose extremum is this near zero touches it, once. Further past zero it crosses twice."""
+LOWEST_POINT = 1e-9
+"""The tolerance of the place of such an extremum, as a fraction of one step."""
 NEARLY_ONE = 1e-3
 """With a multiplier this near +1, a point may be a poorly located crossing of two branches."""
 CROSSING_ERROR = 1e-4
@@ -130,18 +132,21 @@ def locate_zeros(path: Path, test: TestFunction) -> list[float]:
         low, high = max(k - 1, 0), min(k + 1, len(sizes) - 1)
         if (agreement[low:high] > 0).all():
             function = signed_as(k)
-            # The variable is measured from the node, because the search's tolerance is relative to it.
-            lowest = minimize_scalar(
-                lambda s, k=k, f=function: f(path.at(k + s)),
-                bounds=(low - k, high - k),
-                options={"xatol": 1e-9},
-            )
-            bottom = k + lowest.x
-            if lowest.fun < -GRAZING:
+            bottom, lowest = _lowest_near(path, function, k, low, high)
+            if lowest < -GRAZING:
                 places += [path.root(function, low, bottom), path.root(function, bottom, high)]
-            elif lowest.fun < GRAZING:
+            elif lowest < GRAZING:
                 places.append(bottom)
     return places
+
+
+def _lowest_near(
+    path: Path, function: Callable[[Node], float], k: int, low: int, high: int
+) -> tuple[float, float]:
+    """The place and the value of a function's minimum about node k."""
+    # The variable is measured from the node, because the search's tolerance is relative to it.
+    offset, value = find_minimum(lambda s: function(path.at(k + s)), low - k, high - k, LOWEST_POINT)
+    return k + offset, value
 
 
 def _circle_crossings(

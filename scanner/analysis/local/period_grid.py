@@ -1,18 +1,17 @@
 """What the theory takes from a scan: cycles as seeds, and an audit of the places where each period ends."""
 
+import itertools
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import xarray as xr
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from scanner.analysis.continuation import End
 from scanner.analysis.local.arclength import Window
-from scanner.analysis.local.branches import Diagram, trace_branches
+from scanner.analysis.local.branches import Diagram, MarkedPath, trace_branches
 from scanner.analysis.local.family import Cycle, Family
 from scanner.analysis.local.search import find_cycles
+from scanner.analysis.scan_result import ScanResult
 from scanner.cuda import cpu_device
 from scanner.description.axes import read_axis
 from scanner.description.scan import Scan
@@ -52,6 +51,13 @@ class PeriodGrid:
     periods: np.ndarray
     """In applications of the family's map, and 0 where the orbit is not periodic."""
     states: np.ndarray
+    _near: dict[MarkedPath, np.ndarray] = field(default_factory=dict, init=False)
+
+    def cells_near(self, traced: MarkedPath) -> np.ndarray:
+        """The flat indices of the cells near a curve, or near the bifurcations of a branch."""
+        if traced not in self._near:
+            self._near[traced] = _cells_near(self, traced)
+        return self._near[traced]
 
     def t(self, cells: np.ndarray) -> np.ndarray:
         """The parameters t of cells that are given by their indices, as [cell, axis]."""
@@ -68,6 +74,8 @@ class PeriodGrid:
 
     def cycles(self, period: int) -> Iterator[Cycle]:
         """One cycle from deep inside each large patch of cells that has this period."""
+        from scipy import ndimage  # which is slow to import, and needed only for cycles
+
         inside = self.periods == period
         labels, _ = ndimage.label(inside, np.ones((3,) * inside.ndim))
         largest = 1 + np.argsort(-np.bincount(labels.ravel())[1:], kind="stable")[:MOST_PATCHES]
@@ -76,17 +84,24 @@ class PeriodGrid:
         yield from filter(None, (self.cycle_at(np.array(cell)) for cell in cells))
 
 
-def grids_of(family: Family, result: xr.Dataset) -> list[PeriodGrid]:
+def grids_of(family: Family, result: ScanResult) -> list[PeriodGrid]:
     """Read a result's grid, or one for each direction of a sweep."""
     names = [span.name for span in family.spans]
-    result = result[["period", "final_state"]]
     side = round(MOST_CELLS ** (1 / len(names)))
-    result = result.isel({name: slice(None, None, -(-result.sizes[name] // side)) for name in names})
-    result = result.load().sortby(names)
-    ticks = [np.clip(span.from_value(result[span.name].to_numpy()), 0, 1) for span in family.spans]
-    shape = [len(each) for each in ticks]
-    periods = result["period"].transpose(..., *names).to_numpy().reshape(-1, *shape) // family.stride
-    states = result["final_state"].transpose(..., *names, "variable").to_numpy()
+    strides = {name: slice(None, None, -(-result[name].shape[0] // side)) for name in names}
+    values = [np.asarray(result[name][(strides[name],)]) for name in names]
+    orders = [np.argsort(each, kind="stable") for each in values]
+
+    def ascending(name: str, *inner: str) -> np.ndarray:
+        stored, last = result[name], (*names, *inner)
+        part = np.asarray(stored[tuple(strides.get(str(dim), slice(None)) for dim in stored.dims)])
+        for axis, order in zip(names, orders, strict=True):
+            part = part.take(order, stored.dims.index(axis))
+        return np.moveaxis(part, [stored.dims.index(dim) for dim in last], range(-len(last), 0))
+
+    ticks = [np.clip(span.from_value(np.sort(x)), 0, 1) for span, x in zip(family.spans, values, strict=True)]
+    periods = ascending("period").reshape(-1, *map(len, ticks)) // family.stride
+    states = ascending("final_state", "variable")
     layers = zip(periods, states.reshape(*periods.shape, -1), strict=True)
     return [PeriodGrid(family, ticks, *layer) for layer in layers]
 
@@ -183,26 +198,28 @@ def _borders(grid: PeriodGrid, period: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _unexplained(grid: PeriodGrid, diagram: Diagram, period: int, cells: np.ndarray) -> np.ndarray:
-    """Which cells are near no bifurcation that could end this period."""
-    places = [_in_cells(grid, t) for t in _bifurcations(diagram, period)]
-    if not places or not len(cells):
-        return np.ones(len(cells), bool)
-    return (
-        KDTree(np.vstack([_resampled_polyline(line) for line in places])).query(cells)[0]
-        > CURVE_DISTANCE + GAP / 2
-    )
-
-
-def _bifurcations(diagram: Diagram, period: int) -> Iterator[np.ndarray]:
-    """The parameters t of each point, or along each curve, of this period or of one that divides it."""
+    """Which cells are near no bifurcation that could end this period, which is one of a divisor of it."""
+    explained = np.zeros(grid.periods.size, bool)
     for traced in diagram.traced:
-        equations = traced.path.equations
-        if period % equations.period:
-            continue
-        if equations.conditions:
-            yield traced.path.coordinates[:, equations.family.dimension :]
-        else:
-            yield from (point.cycle.t[None] for point in traced.marks.values())
+        if period % traced.path.period == 0:
+            explained[grid.cells_near(traced)] = True
+    return ~explained.reshape(grid.periods.shape)[tuple(cells.T)]
+
+
+def _cells_near(grid: PeriodGrid, traced: MarkedPath) -> np.ndarray:
+    equations, shape, reach = traced.path.equations, grid.periods.shape, CURVE_DISTANCE + GAP / 2
+    if equations.conditions:
+        points = _resampled_polyline(
+            _in_cells(grid, traced.path.coordinates[:, equations.family.dimension :])
+        )
+    else:
+        points = _in_cells(
+            grid, np.reshape([point.cycle.t for point in traced.marks.values()], (-1, len(shape)))
+        )
+    offsets = np.array(list(itertools.product(range(-int(reach), int(reach) + 2), repeat=len(shape))))
+    around = points.astype(int)[:, None] + offsets
+    near = around[np.square(around - points[:, None]).sum(axis=2) <= reach**2]
+    return np.ravel_multi_index(tuple(near.T), shape, mode="clip")
 
 
 def _in_cells(grid: PeriodGrid, t: np.ndarray) -> np.ndarray:

@@ -259,8 +259,7 @@ def states_of(folder):
 
 @pytest.mark.parametrize("finishing", [False, True])
 def test_every_state_that_a_kill_could_leave_resumes_to_the_same_bytes(output, finishing):
-    additions = xr.Dataset({"share": ("kind", [0.25, 0.75])}, attrs={"bifurcations": "{}"})
-    with mock.patch("scanner.execution.run.Run._finish", return_value=additions):
+    with mock.patch("scanner.analysis.api.stored_analysis", return_value={}):
         plane()
         with tiles(size=40), states_of(output.parent) as states:
             plane(output, threads=1, bifurcations=finishing)

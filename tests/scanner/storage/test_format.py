@@ -68,18 +68,20 @@ def test_greek_names_survive(tmp_path):
     assert found == pytest.approx(4)
 
 
+def test_the_variables_that_basins_add_are_stored(tmp_path):
+    options = {"axes": {"x": (-1, 1, 12), "y": (-1, 1, 10)}, "attractors": {"basins": True}, **BRIEF}
+    held = scanner.scan("henon", **options)
+    xr.testing.assert_identical(scanner.scan("henon", output=tmp_path / "out.h5", **options), held)
+    with xr.open_dataset(tmp_path / "out.h5", engine="netcdf4") as found:
+        xr.testing.assert_equal(found.basin, held.basin)
+
+
 def test_what_finishing_adds_is_stored_whatever_its_size(tmp_path):
-    additions = xr.Dataset(
-        {
-            "label": (("a", "b"), np.ones((12, 10), np.int16), {"long_name": "label"}),
-            "share": ("kind", [0.25, 0.75]),
-        },
-        attrs={"bifurcations": json.dumps({"points": list(range(400_000))})},
-    )
-    with mock.patch("scanner.execution.run.Run._finish", return_value=additions):
+    analysis = {"points": list(range(400_000))}
+    with mock.patch("scanner.analysis.api.stored_analysis", return_value=analysis):
         stored, held = plane(tmp_path / "out.h5", bifurcations=True), plane(bifurcations=True)
     xr.testing.assert_identical(stored, held)
-    assert stored.attrs["bifurcations"] == additions.attrs["bifurcations"]
+    assert json.loads(stored.attrs["bifurcations"]) == analysis
     with xr.open_dataset(tmp_path / "out.h5", engine="netcdf4") as found:
         xr.testing.assert_identical(found, held)
 
