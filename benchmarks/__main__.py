@@ -33,6 +33,7 @@ PARTS = {
     "fractional": "fractional:report",
     "measures": "measures:report",
     "wait": "wait:report",
+    "explorer": "explorer:report",
     "startup": "startup:report",
     "compiling": "startup:report_compiling",
     "theory": "theory:report",

@@ -65,7 +65,9 @@ def report(setup: Setup) -> None:
             result = setup.folder / "explored.h5"
             settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
             run = partial(subprocess.run, env=settings, check=True, capture_output=True)
-            run([sys.executable, "-m", "scanner", "run", result.with_suffix(".toml"), "-o", result, "--force"])
+            run(
+                [sys.executable, "-m", "scanner", "run", result.with_suffix(".toml"), "-o", result, "--force"]
+            )
             times = json.loads(run([sys.executable, "-m", __name__, result]).stdout)
             yield [ROWS[name].title, *(f"{seconds:.2f}" for seconds in times.values())]
 

@@ -21,6 +21,7 @@ from scanner.description.spans import Span
 from scanner.description.validation import DIAGRAM_SAMPLES
 from scanner.errors import InputError, ScannerError, listing
 from scanner.models.catalog import ModelLike
+from scanner.output.explorer.redrawing import LayoutOnChange, show_at_once
 from scanner.output.plot.kinds import choose_kinds, kinds_of, panels_of, shown_replicates
 from scanner.output.plot.layout.ticks import fit_3d
 from scanner.output.plot.panels.orbit_views import draw_series, series_windows, verdict
@@ -33,7 +34,7 @@ from scanner.storage.dataset import load
 from scanner.storage.space import index_names
 
 MOST_POINTS = {1: 2000, 2: 512}
-"""Along each axis of a rescan, by the number of axes: about the pixels that the map has on a screen."""
+"""Along each axis of a rescan, by the number of axes. A plane also has no more than its pixels."""
 LEAST_POINTS = 64
 """So that a rough first scan still sharpens. Between the two, a rescan has the points of the result."""
 LEAST_LATTICE_POINTS = 8
@@ -78,7 +79,8 @@ class Explorer:
         self._mark: Any = None
         self._busy = False
 
-        self.figure = plt.figure(figsize=WINDOW, layout="constrained")
+        self._layout = LayoutOnChange()
+        self.figure = plt.figure(figsize=WINDOW, layout=self._layout)
         try:
             self._build()
         except BaseException:
@@ -121,6 +123,7 @@ class Explorer:
             panels_of(self.dataset, [self._kind])[0].draw(self.dataset, self._map)
             name = plain(self._scan.model.name)
             self._map.set_title(",  ".join([name, *settings(self._whole, self._held)]))
+        self._layout.request()
         self._map.format_coord = self._readout  # type: ignore[method-assign, assignment]
         for layer in (*self._map.images, *self._map.collections):
             layer.set_mouseover(False)
@@ -136,10 +139,9 @@ class Explorer:
         """Show at once that the window is computing. Events that arrive meanwhile start nothing new."""
         canvas, self._busy = self.figure.canvas, True
         try:
-            self._set_status(task)
+            self._status.set_text(plain(task))
             canvas.set_cursor(Cursors.WAIT)
-            canvas.draw()
-            canvas.flush_events()
+            show_at_once(self.figure, self._status)
             yield
         finally:
             self._busy = False
@@ -286,8 +288,10 @@ class Explorer:
         least = LEAST_LATTICE_POINTS if self._sites else LEAST_POINTS
         if replicates := self._scan.replicates:
             most = min(most, max(2, int((MOST_REPLICATED / replicates) ** (1 / len(view)))))
-        for axis, limits in zip(self._axes, view, strict=True):
-            points = min(max(self._whole.sizes[axis], least), most)
+        # Along one axis, several cells to a pixel still show narrow windows.
+        pixels = np.ceil(self._map.bbox.size).astype(int).tolist() if len(view) == 2 else [most]
+        for axis, limits, visible in zip(self._axes, view, pixels, strict=True):
+            points = min(max(min(self._whole.sizes[axis], visible), least), most)
             log = data.is_log(self._whole, axis)
             # The centres of `points` cells that fill the view.
             centres = (np.geomspace if log else np.linspace)(min(limits), max(limits), 2 * points + 1)[1::2]

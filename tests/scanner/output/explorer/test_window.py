@@ -113,6 +113,17 @@ def test_the_toolbars_zoom_rescans_the_view_and_home_restores_the_result(plane, 
     assert explorer.dataset.identical(plane)
 
 
+def test_a_rescan_has_no_more_points_than_the_map_has_pixels(timers):
+    explorer = explore(
+        scanner.scan("henon", {"a": (0.1, 1, 600), "b": (0.1, 0.3, 70)}, start=(0, 0), **QUICK)
+    )
+    ax = explorer.figure.axes[0]
+    send(ax, "scroll_event", (0.5, 0.2), step=1)
+    pixels = ax.bbox.width
+    timers[-1].elapse()
+    assert explorer.dataset.regime.shape == (np.ceil(pixels), 70)
+
+
 def test_home_leaves_the_clicked_orbit_in_view(plane, timers):
     explorer = explore(plane)
     click(explorer.figure, (1.0, 0.3))
