@@ -14,7 +14,8 @@ from scanner.description.links import Rows, graph_of
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.limits import MAX_LINK_FILE_BYTES
 
-_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#|%|//).*|^sep=.$")
+_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?!N/A|[A-Z/0]+[!?])|%|//).*|^sep=.$")
+"""A spreadsheet's error, such as #DIV/0!, is none."""
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 """A number whose mark may be a decimal one, or may set off thousands."""
@@ -100,7 +101,8 @@ def _table_of(lines: dict[int, str]) -> _Table:
     header = None
     for number in [n for n in rows if n < first][-1:]:
         header = rows[number]
-        if header[0] and any(map(_is_number, header)):
+        labels = header[0] == "" and len(header) > 2 and _counts_rows(tuple(header[1:]))
+        if any(map(_is_number, header)) and not labels:
             raise InputError(f"line {number} is neither a header nor a link: {lines[number].strip():.60}")
     width = max(map(len, [*body.values(), *filter(None, [header])]))
     columns = list(zip(*(row + [""] * (width - len(row)) for row in body.values()), strict=True))
@@ -150,7 +152,7 @@ def _rows(table: _Table, columns: list[int]) -> Rows:
 def _named_columns(table: _Table, path: Path) -> list[int]:
     """The columns of the sites and of any weight, by the header."""
     assert table.header is not None
-    names = {k: name.lower() for k, name in enumerate(table.header) if any(table.columns[k])}
+    names = {k: name.lower() for k, name in enumerate(table.header) if name or any(table.columns[k])}
     if len(names) > 2:
         names = {k: name for k, name in names.items() if not _ROW_NUMBERS.fullmatch(name) or (k and not name)}
     weight = [k for k, name in names.items() if _WEIGHTS.fullmatch(name)][:1]
@@ -169,6 +171,8 @@ def _named_columns(table: _Table, path: Path) -> list[int]:
             table, "Call the columns source, target and weight, or id, source, target"
         )
     weight = weight or [k for k in numeric if k > max(ends)]
+    if weight and (empty := table.columns[weight[0]].count("")):
+        warnings.warn(f"{path}: {empty:,} of the links have no weight, which counts as 1.", stacklevel=1)
     if unused := [table.header[k] for k in others if k not in weight]:
         warnings.warn(f"{path}: the links take nothing from {listing(unused)}.", stacklevel=1)
     return [*ends, *weight]

@@ -1,6 +1,7 @@
 """Reading [space]: a ring, a sheet or a graph."""
 
 import math
+import numbers
 import os
 import re
 from collections.abc import Mapping
@@ -23,7 +24,7 @@ DEFAULT_INDEX = ("i", "j")
 class SpaceSettings(Section):
     """[space]: the sites at which the map runs, and the links between them."""
 
-    sites: Annotated[list[Count], BeforeValidator(as_list)] | None = None
+    sites: SkipValidation[int | list[int] | None] = None
     index: Annotated[list[str], BeforeValidator(as_list)] | None = None
     boundary: Literal["periodic", "no-flux"] | None = None
     radius: Count | None = Field(None, ge=1)
@@ -49,9 +50,13 @@ def read_space(table: Mapping[str, Any] | IndexedSpace, folder: Path = Path()) -
     return IndexedSpace(geometry, _index(asked.index, len(shape)))
 
 
-def _shape(sites: list[int]) -> tuple[int, ...]:
-    if len(sites) not in (1, 2):
-        raise InputError(f"[space] sites: give one number for a ring, or two for a sheet; found {sites}.")
+def _shape(given: Any) -> tuple[int, ...]:
+    sites = as_list(given)
+    if len(sites) not in (1, 2) or not all(isinstance(n, numbers.Real) and n % 1 == 0 for n in sites):
+        raise InputError(
+            f"[space] sites: give one whole number for a ring, or two for a sheet; found {given!r:.60}."
+        )
+    sites = [int(n) for n in sites]
     if min(sites) < 2:
         raise InputError(f"[space] sites: a space has at least 2 along each index; found {min(sites)}.")
     if math.prod(sites) > MAX_SITES:

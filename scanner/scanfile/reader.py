@@ -1,6 +1,7 @@
 """From a scan file's tables to a `Scan`, also with some values or ranges changed as if typed there."""
 
 import os
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -241,7 +242,7 @@ def _with_name(model: Model, name: Any) -> Model:
     with entry("", "name"):
         if not isinstance(name, str) or not name.strip():
             raise InputError('write the title in quotes, as in name = "seasonal prey".')
-        name = " ".join(name.split())
+        name = unicodedata.normalize("NFC", " ".join(name.split()))
         if len(name) > MAX_NAME_LENGTH:
             raise InputError(f"a name is plain text of at most {MAX_NAME_LENGTH} characters.")
         if hidden := next((c for c in name if not c.isprintable()), None):

@@ -106,6 +106,11 @@ def test_columns_that_are_not_used_are_named(saved):
     assert links_of(space) == LINKS
 
 
+def test_empty_cells_under_weight_are_counted(saved):
+    with pytest.warns(UserWarning, match="1 of the links have no weight, which counts as 1"):
+        assert links_of(saved(FRAME.to_csv().replace(",1.0", ","))) == LINKS
+
+
 @pytest.mark.parametrize(
     ("content", "table", "cause"),
     [
@@ -127,6 +132,8 @@ def test_columns_that_are_not_used_are_named(saved):
         ("0,1.5\n1,2", {}, "line 1: a site is a whole number"),
         ("0,1\n1,x\n2,3", {}, "line 2: 'x' is not a number"),
         ("O,1\n1,2\n2,3", {}, "line 1 is neither a header nor a link"),
+        (",2\n2,3\n1,3", {}, "line 1 is neither a header nor a link"),
+        ("1,2\n#REF!,3\n1,3", {}, "line 2: '#REF!' is not a number"),
         ("0,1\n1\n2,3", {}, "line 2: a link needs two sites"),
         ("A,B,0.5\nB,C,1", {}, "If they have names, number them"),
         ("0 1 {'flow': 2}", {}, "is called weight"),

@@ -44,7 +44,7 @@ def coupled(x, y, *, r=3.0, d=0.1):
 @pytest.mark.parametrize(
     ("table", "geometry", "index"),
     [
-        ("sites = 100", Space((100,)), ("i",)),
+        ("sites = '10^2'", Space((100,)), ("i",)),
         ("Sites = [512, 512]\nboundary = 'No-Flux'\nseed = 3", Space((512, 512), False, seed=3), ("i", "j")),
         ("sites = 1e2\nradius = 30\nindex = 'm'", Space((100,), radius=30), ("m",)),
     ],
@@ -168,7 +168,7 @@ def test_a_file_with_no_space_keeps_the_names_of_one(read):
         ({"space": ""}, "[space] needs sites"),
         ({"space": "sites = 1"}, "line 9: [space] sites: a space has at least 2"),
         ({"space": "sites = 2.5"}, "line 9: [space] sites"),
-        ({"space": "sites = [3, 3, 3]"}, "line 9: [space] sites: give one number for a ring, or two"),
+        ({"space": "sites = [3, 3, 3]"}, "line 9: [space] sites: give one whole number for a ring, or two"),
         ({"space": "sites = [513, 512]"}, "the limit is 262,144"),
         ({"space": "site = 5"}, "Did you mean 'sites'?"),
         ({"more": "boundary = 'open'"}, "line 10: [space] boundary"),
