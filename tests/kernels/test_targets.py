@@ -26,6 +26,7 @@ from jax import lax
 
 import scanner
 import scanner_kernels
+from scanner.api import describe
 from scanner.models.tracing import trace
 from scanner_kernels.backends import rowwise
 from scanner_kernels.backends.cpu import CpuProgram, scheduler_text
@@ -36,6 +37,8 @@ from scanner_kernels.compiler import primitives, targets
 from scanner_kernels.compiler.targets import Target
 from scanner_kernels.fractional.system import FractionalSystem
 from scanner_kernels.kernel import Kernel
+from scanner_kernels.lattice.compiled.program import CompiledProgram
+from scanner_kernels.lattice.stepper import Task
 from scanner_kernels.maps.system import System
 from scanner_kernels.measures.bands import bands
 from scanner_kernels.measures.correlation_dimension import correlation_dimension
@@ -314,3 +317,17 @@ def test_loaded_code_runs_and_can_be_collected_as_part_of_a_cycle():
         gc.collect(1)
     gc.collect()
     assert watcher() is None
+
+
+@on_every_platform
+def test_a_lattice_needs_no_symbol_that_the_system_lacks(target):
+    def local(x, *, a=0.5):
+        f = jnp.floor(x) + jnp.exp(a * x)
+        return f + scanner.laplacian(f) + scanner.neighbours(x) * scanner.site_std(f)
+
+    for shape, precision, kind in ([12, 13], "float64", "push"), ([5], "float32", "summaries"):
+        space = {"sites": shape, "boundary": "no-flux"}
+        system = trace(describe(scanner.model(local), start=[0.1], space=space).model, precision)
+        task = Task(kind, trace_observables(system, lambda _, x, *__: [x]) if kind == "summaries" else None)
+        job = functools.partial(CompiledProgram(system, target).prepare, task, Monitor())
+        assert not unexpected_symbols(code_for(target, job)[1], target)

@@ -49,6 +49,17 @@ class Space:
     def sites(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def has_stencil(self) -> bool:
+        """Whether a site's neighbours are the next ones along each axis."""
+        return self.edges is None and self.radius == 1
+
+    @property
+    def unit_offsets(self) -> list[tuple[int, ...]]:
+        """To those sites: backward and forward along the first axis, and then along any second."""
+        units = np.eye(len(self.shape), dtype=int)
+        return [tuple((sign * unit).tolist()) for unit in units for sign in (-1, 1)]
+
     @functools.cached_property
     def links(self) -> Links:
         """The graph's links, or the lattice's. A ring of two has the same link twice, once each way round."""

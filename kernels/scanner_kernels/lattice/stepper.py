@@ -23,9 +23,6 @@ STRIDE = {"float64": 16, "float32": 4}
 SAFE_EXPONENT = 0.9
 """A tangent that uses more than this share of the range of exponents may have lost its smaller parts."""
 
-CALL_OPERATIONS = 2**30
-"""About how much one call of a program does. It cannot be interrupted, and takes about 0.1 s if compiled."""
-
 SUMMARIES = "mean", "min", "max", "variance"
 
 
@@ -104,6 +101,8 @@ class Program(Protocol):
 
     width: int
     """The cells that it computes at once. Fewer take as long."""
+    call_operations: int
+    """About how much it does in a tenth of a second. A call cannot be interrupted."""
 
     def run(
         self, task: Task, block: Block, steps: int, stretch: int, monitor: Monitor
@@ -135,7 +134,7 @@ class Stepper:
         self.steps = 0
         """The steps of whole cells that it has taken, counted once for each tangent."""
         self._program, self._monitor, self._seed, self._replicated = program, monitor, seed, replicated
-        self._call_steps = max(CALL_OPERATIONS // system.step_cost, 1)
+        self._call_steps = max(program.call_operations // system.step_cost, 1)
 
     def advance(self, orbits: Orbits, steps: int) -> Orbits:
         longest = max(min(steps, self._call_steps // self.width), 1)

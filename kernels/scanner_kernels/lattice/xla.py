@@ -1,13 +1,13 @@
 """Stepping a lattice through XLA: any operation, on any device. It is the tests' reference.
 
-Every number of the local map becomes an array over the sites, so a GPU spreads a cell over its threads. A
-call is one loop, which needs nothing from the host.
+A GPU spreads a cell's sites over its threads. A launch is one loop over many steps, which needs nothing from
+the host.
 """
 
 import functools
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,28 +16,40 @@ import numpy as np
 from jax import Array, lax
 
 from scanner_kernels.backends.program import Monitor
-from scanner_kernels.backends.xla import BATCH_WORDS, OTHER_BATCH_WORDS, compiled_for
-from scanner_kernels.jaxpr.interpreter import Operation, Traced
+from scanner_kernels.backends.xla import compiled_for
+from scanner_kernels.jaxpr.interpreter import Traced
 from scanner_kernels.kernel import repeat
-from scanner_kernels.lattice import operators, site_map
-from scanner_kernels.lattice.space import Space
+from scanner_kernels.lattice import site_map
+from scanner_kernels.lattice.fields import Tables, mean, over_sites, tables_for
 from scanner_kernels.lattice.stepper import Block, Task
 from scanner_kernels.lattice.system import LatticeSystem
 
-MOST_REPORTS = 256
+MOST_REPORTS = 1024
 """The room for reports in one launch. XLA's shapes are fixed, and a longer call takes several."""
-REPORT_WORDS = 2**22
-"""The most that those reports may hold, unless there is only one."""
-MOST_CELLS = {"cpu": 16}
-"""So that a single orbit does not pay for a wide batch."""
+
+
+class Limits(NamedTuple):
+    batch_words: int
+    """To stay in a processor's cache, or to give a kernel about as much work as its launch costs."""
+    cells: int
+    """So that a single orbit does not pay for a wide batch."""
+    report_words: int
+    """The most that a launch's reports hold, unless there is only one."""
+    call_operations: int
+
+
+ON_CPU, ON_ACCELERATOR = Limits(2**13, 16, 2**18, 2**28), Limits(2**20, 2**16, 2**25, 2**36)
 
 
 class XlaProgram:
+    """Every launch has the same shape, so XLA has no cause to round one cell in two ways."""
+
     def __init__(self, system: LatticeSystem, device: Any) -> None:
         self._system, self._device = system, device
-        room = BATCH_WORDS.get(device.platform, OTHER_BATCH_WORDS) // system.state_size
-        self.width = min(1 << max(room, 1).bit_length() - 1, MOST_CELLS.get(device.platform, room + 1))
-        self._compiled: dict[tuple[Task, int], Any] = {}
+        self._limits = limits = ON_CPU if device.platform == "cpu" else ON_ACCELERATOR
+        self.width = min(max(limits.batch_words // system.state_size, 1), limits.cells)
+        self.call_operations = limits.call_operations
+        self._launches: dict[tuple[Task, int], Any] = {}
         self._compiling = threading.Lock()
 
     def run(
@@ -59,32 +71,39 @@ class XlaProgram:
         *fields, reported = map(np.concatenate, zip(*parts, strict=True))
         return Block(*fields), reported
 
-    def lowered(self, task: Task, batch: Block) -> Any:
-        """The function of a batch, the steps and the stretch that gives the batch and the reports."""
-        capacity = self._capacity(task, batch.others.shape[1])
-        function = jax.vmap(functools.partial(_run_cell, self._system, task, capacity), (0, None, None))
-        return jax.jit(function).lower(batch, np.int32(1), np.int32(1))
+    def traced(self, task: Task, batch: Block) -> tuple[Any, Tables]:
+        """The function of some tables, a batch, the steps and the stretch that gives the batch and the
+        reports; and those tables. As arguments they add nothing to the time of compiling.
+        """
+        system, capacity = self._system, self._capacity(task, batch.others.shape[1])
+        functions = [site_map.step(system)]
+        functions += [site_map.observation(system, task.observables)] if task.observables else []
+        tables = tables_for(system.space, system.dtype, functions)
+        function = jax.vmap(functools.partial(_run_cell, system, task, capacity), (None, 0, None, None))
+        return jax.jit(function).trace(tables, batch, np.int32(1), np.int32(1)), tables
 
     def _capacity(self, task: Task, others: int) -> int:
         words = self.width * math.prod(task.report_shape(self._system, others))
-        return min(max(REPORT_WORDS // max(words, 1), 1), MOST_REPORTS)
+        return min(max(self._limits.report_words // max(words, 1), 1), MOST_REPORTS)
 
     def _launch(self, task: Task, batch: Block, monitor: Monitor) -> Any:
         key = task, batch.others.shape[1]
         with self._compiling:
-            if key not in self._compiled:
+            if key not in self._launches:
                 with monitor.compiling():
-                    self._compiled[key] = compiled_for(self._device, self.lowered(task, batch))
-            return self._compiled[key]
+                    traced, tables = self.traced(task, batch)
+                    compiled = compiled_for(self._device, traced.lower())
+                self._launches[key] = functools.partial(compiled, jax.device_put(tables, self._device))
+            return self._launches[key]
 
 
 def _run_cell(
-    system: LatticeSystem, task: Task, capacity: int, cell: Any, steps: Array, stretch: Array
+    system: LatticeSystem, task: Task, capacity: int, tables: Tables, cell: Any, steps: Array, stretch: Array
 ) -> tuple[Any, Array]:
     n, pushes = system.dimension, task.kind == "push"
 
     def evaluate(traced: Traced, own: Sequence[Array], clock: Array) -> Array:
-        return _over_sites(system.space, traced, own, [*cell.parameters, clock, *cell.keys])
+        return over_sites(system.space, tables, traced, own, [*cell.parameters, clock, *cell.keys])
 
     def step(clock: Array, now: Any) -> Any:
         if pushes:
@@ -122,72 +141,5 @@ def _run_cell(
     return after._replace(clock=cell.clock + steps), reports
 
 
-def _mean(f: Array) -> Array:
-    """The mean, which for equal numbers is that number exactly."""
-    return f[0] + (f - f[0]).mean()
-
-
 def _summaries(f: Array) -> Array:
-    return jnp.stack([_mean(f), f.min(), f.max(), jnp.square(f - _mean(f)).mean()])
-
-
-class _Field(NamedTuple):
-    """A value that differs between the sites, which are along its first axis."""
-
-    values: Array
-
-
-def _over_sites(space: Space, traced: Traced, own: Sequence[Array], setting: Sequence[Array]) -> Array:
-    """Evaluate a local function at every site. Its results are the rows."""
-    dtype = own[0].dtype
-
-    def spread(x: Any) -> Array:
-        return x.values if isinstance(x, _Field) else jnp.full(space.sites, x, dtype)
-
-    def operator(operation: Operation, operands: list[Any]) -> _Field:
-        if operation.name in operators.SITE_VALUES:
-            return _Field(jnp.asarray(operators.site_values(space, operation), dtype))
-        return _Field(_COUPLINGS[operation.name](space, spread(operands[0]), **operation.params))
-
-    def other(operation: Operation, operands: list[Any]) -> Sequence[Any]:
-        axes = [0 if isinstance(x, _Field) else None for x in operands]
-        if 0 not in axes:
-            return operation.bind(*operands)
-        plain = [x.values if isinstance(x, _Field) else x for x in operands]
-        return list(map(_Field, jax.vmap(operation.bind, axes)(*plain)))
-
-    results = operators.evaluate_with(traced, [*map(_Field, own), *setting], operator, other)
-    return jnp.stack(list(map(spread, results)))
-
-
-def _shifted(space: Space, f: Array, offset: tuple[int, ...]) -> Array:
-    if space.periodic:
-        return jnp.roll(f.reshape(space.shape), np.negative(offset), range(len(offset))).ravel()
-    return f[space.shifted(offset)]
-
-
-def _differences(space: Space, f: Array, base: Array) -> Array:
-    """For each site, the sum over its neighbours of weight × (their f − its base)."""
-    if space.edges is None and space.periodic and space.radius == 1:
-        units = np.eye(len(space.shape), dtype=int)
-        pairs = ([_shifted(space, f, tuple(each)) - base for each in (unit, -unit)] for unit in units)
-        return functools.reduce(lax.add, (a + b for a, b in pairs))
-    site, neighbour, weight = space.adjacency
-    terms = weight.astype(f.dtype) * (f[neighbour] - base[site])
-    return jax.ops.segment_sum(terms, site, space.sites, indices_are_sorted=True)
-
-
-def _neighbours(space: Space, f: Array) -> Array:
-    """The differences are taken from one of the neighbours, so the mean stays within their range."""
-    base = f[space.first_neighbours]
-    return base + _differences(space, f, base) / np.where(space.degrees == 0, 1, space.degrees).astype(
-        f.dtype
-    )
-
-
-_COUPLINGS: dict[str, Callable[..., Array]] = {
-    operators.LAPLACIAN: lambda space, f: _differences(space, f, f),
-    operators.NEIGHBOURS: _neighbours,
-    operators.MEAN: lambda space, f: jnp.full(space.sites, _mean(f)),
-    operators.SHIFT: _shifted,
-}
+    return jnp.stack([mean(f), f.min(), f.max(), jnp.square(f - mean(f)).mean()])

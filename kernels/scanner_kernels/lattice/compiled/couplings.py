@@ -6,11 +6,11 @@ from beyond its neighbours, so a population does not appear, or turn negative, f
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TypeAlias
 
 from scanner_kernels.compiler.graph import Node, fma, for_range, select
-from scanner_kernels.lattice.compiled.layout import Offset, has_stencil, unit_offsets
+from scanner_kernels.lattice.compiled.layout import Offset
 from scanner_kernels.lattice.compiled.passes import Value
 from scanner_kernels.lattice.compiled.sweeps import Array, Site, Sweeps
 from scanner_kernels.lattice.operators import INDEX, LAPLACIAN, MEAN, SHIFT
@@ -23,12 +23,12 @@ def offsets_of(space: Space, coupling: Value) -> list[Offset]:
     """The offsets at which a coupling reads its operand's halo."""
     if coupling.name == SHIFT:
         return [coupling.params["offset"]]
-    return unit_offsets(space) if coupling.name != MEAN and has_stencil(space) else []
+    return space.unit_offsets if coupling.name != MEAN and space.has_stencil else []
 
 
 def site_value(sweeps: Sweeps, value: Value, site: Site) -> Node:
     table = sweeps.table("indices" if value.name == INDEX else "draws", *value.params.values())
-    return sweeps.of_site(table, site)
+    return sweeps.of_site(table, site.number)
 
 
 def prepared(
@@ -43,7 +43,7 @@ def prepared(
             readers[each] = functools.partial(lambda mean, _: mean, sweeps.mean_of(field))
         elif each.name == SHIFT:
             readers[each] = _reader(field + sweeps.layout.distance(each.params["offset"]))
-        elif has_stencil(space):
+        elif space.has_stencil:
             readers[each] = functools.partial(_stencil, sweeps, each.name, field)
     if rest := [each for each in couplings if each not in readers]:
         is_ring = space.edges is None and space.periodic and space.radius <= space.sites == space.shape[0]
@@ -57,32 +57,36 @@ def _reader(field: Array) -> Reader:
     return lambda site: (field + site.place).vector()
 
 
-def _fill_halos(sweeps: Sweeps, fields: Iterable[Array]) -> None:
-    table = sweeps.table("ghosts")
-
-    def copy(k: Node) -> None:
-        ghost, source = (table + 2 * k).index(), (table + 2 * k + 1).index()
+def _fill_halos(sweeps: Sweeps, fields: Collection[Array]) -> None:
+    def fill(runs: int, k: Node) -> None:
+        row = sweeps.table("ghost_rows", runs) + k * (1 + 2 * runs)
+        place, _, *columns = [(row + column).index() for column in range(1 + 2 * runs)]
+        earlier = [sweeps.first_lanes(lane) > 0 for lane in columns[1::2]]
         for field in fields:
-            sweeps.set_of_cell(field + ghost, sweeps.of_cell(field + source))
+            ghost, *others = [(field + load).vector() for load in columns[::2]]
+            for kept, run in zip(earlier, others, strict=True):
+                ghost = select(kept, ghost, run)
+            (field + place).set_vector(ghost)
 
-    sweeps.repeat(len(sweeps.layout.ghosts()), copy)
+    for runs, rows in sweeps.layout.ghosts.items():
+        sweeps.repeat(len(rows), functools.partial(fill, runs))
 
 
 def _stencil(sweeps: Sweeps, name: str, field: Array, site: Site) -> Node:
     """The Laplacian or the neighbours' mean on a lattice. Sums of equal pairs are exact, and symmetric."""
     layout, here = sweeps.layout, field + site.place
-    around = [(here + layout.distance(offset)).vector() for offset in unit_offsets(layout.space)]
+    around = [(here + layout.distance(offset)).vector() for offset in layout.space.unit_offsets]
     if name == LAPLACIAN:
         return fma(here.vector(), -len(around), _in_pairs(around))
     if layout.space.periodic:
         return (_in_pairs(around) * (1 / len(around))).apply("rounded")
     inside = [
-        sweeps.of_site(sweeps.table("has_neighbour", axis, sign), site)
+        sweeps.of_site(sweeps.table("has_neighbour", axis, sign), site.number)
         for axis in range(len(layout.space.shape))
         for sign in (-1, 1)
     ]
     total, own = _in_pairs(list(map(operator.mul, around, inside))), here.vector()
-    mean = total * sweeps.of_site(sweeps.table("inverse_degrees"), site)
+    mean = total * sweeps.of_site(sweeps.table("inverse_degrees"), site.number)
     return select(total.equals(own * _in_pairs(inside)), own, mean)  # a third of 3 f need not be f
 
 
@@ -110,7 +114,7 @@ def _sum_links(sweeps: Sweeps, sums: Sums) -> None:
             ]
 
         totals = for_range(begin, end, one_link, *[sweeps.constant(0)] * len(sums))
-        share = (sweeps.table("inverse_degrees") + number).scalar()
+        share = sweeps.of_site(sweeps.table("inverse_degrees"), number)
         for (name, _, result), base, total in zip(sums, bases, totals, strict=True):
             (result + place).set_vector(total if name == LAPLACIAN else fma(total, share, base))
 

@@ -1,4 +1,9 @@
-"""Where the sites of a space lie in memory, and the tables that lead compiled code through them."""
+"""Where the sites of a space lie in memory, and the tables that lead compiled code through them.
+
+A vector's lanes are never neighbours. On a large lattice they are strips of one cell, which lie side by side;
+on a small one, or on a graph, they are several cells. So the neighbours of a vector's sites are again one
+whole vector, which is read with no gather, no shuffle and no load across two cache lines.
+"""
 
 import functools
 import math
@@ -11,103 +16,119 @@ from scanner_kernels.lattice.space import Space
 VECTOR_BYTES = 64
 """On every processor, so that a sum over the sites has one order. Narrower registers take it in parts."""
 
-MOST_SITES_ACROSS_CELLS = 64
-"""On a smaller lattice each step would wait for the last one's stores, were its sites a vector's lanes."""
+MOST_SITES_ACROSS_CELLS = 128
+"""The strips of a smaller lattice would be mostly edge. The cells of a larger would not fit the cache."""
 
 MOST_UNROLLED = 4
-"""The most vectors that a loop takes at once. The tables of vectors are padded for that."""
+"""The most vectors that a loop takes at once. The table of vectors is padded for that."""
 
 Offset = tuple[int, ...]
 
 
-def lanes_of(dtype: str) -> int:
-    return VECTOR_BYTES // np.dtype(dtype).itemsize
+class Lanes:
+    """Which site, and which cell of a group, each lane of each vector holds.
 
-
-def has_stencil(space: Space) -> bool:
-    """Whether a site's neighbours are the next ones along each axis."""
-    return space.edges is None and space.radius == 1
-
-
-def cells_at_once(space: Space, dtype: str) -> int:
-    """1 if a vector's lanes are sites in a row. Otherwise they are so many cells, all at one site.
-
-    Then a neighbour is a whole vector wherever it lies, so a graph needs no gather.
+    If the strips do not divide the lattice, the last ones overlap. So no lane ever holds anything but the
+    true value of some site.
     """
-    along_rows = has_stencil(space) and space.sites > MOST_SITES_ACROSS_CELLS
-    return 1 if along_rows and space.shape[-1] >= lanes_of(dtype) else lanes_of(dtype)
 
+    def __init__(self, space: Space, dtype: str) -> None:
+        self.count, shape = VECTOR_BYTES // np.dtype(dtype).itemsize, space.shape
+        self.cells = 1 if space.has_stencil and space.sites > MOST_SITES_ACROSS_CELLS else self.count
+        strips = self.count // self.cells
+        axis = min(range(len(shape)), key=lambda axis: -shape[axis] % strips / shape[axis])
+        width = -(-shape[axis] // strips)
+        self.shape = (*shape[:axis], width, *shape[axis + 1 :])
+        """Of one strip."""
+        self.vectors = math.prod(self.shape)
+        self.indices = np.indices(self.shape).reshape(len(shape), -1).T
+        """Of each vector, in a strip."""
+        evenly = np.arange(strips) * width
+        starts = np.minimum(evenly, shape[axis] - width)
+        first = np.asarray(np.ravel_multi_index(tuple(self.indices.T), shape))
+        self.sites = first[:, None] + starts * math.prod(shape[axis + 1 :])
+        """The site in each vector and strip."""
+        self.new = (self.indices[:, axis, None] + starts >= evenly).sum(axis=1) * self.cells
+        """For each vector, how many of its first lanes hold what no earlier lane does."""
+        self.homes = np.unique(self.sites, return_index=True)[1]
+        """For each site, where it first comes among all the vectors' strips."""
 
-def unit_offsets(space: Space) -> list[Offset]:
-    """To the next sites: backward and forward along the first axis, and then along any second."""
-    units = np.eye(len(space.shape), dtype=int)
-    return [tuple((sign * unit).tolist()) for unit in units for sign in (-1, 1)]
+    def spread(self, fields: np.ndarray) -> np.ndarray:
+        """Arrays of the shape (group, cell, …, site), as (group, …, vector, lane)."""
+        if self.cells == 1:
+            return fields[:, 0].take(self.sites, axis=-1)
+        return fields.transpose(0, *range(2, fields.ndim), 1)
+
+    def collected(self, vectors: np.ndarray) -> np.ndarray:
+        """The inverse of `spread`."""
+        if self.cells == 1:
+            return vectors.reshape(*vectors.shape[:-2], self.sites.size).take(self.homes, axis=-1)[:, None]
+        return vectors.transpose(0, -1, *range(1, vectors.ndim - 1))
 
 
 class Layout:
-    """A field holds one number for each site, with a halo of ghost sites wherever these offsets lead.
+    """A field holds a number in each lane, with a halo of ghost vectors wherever these offsets lead.
 
-    A site's *place* is that of its number in a field. Its *number* counts the sites alone, as states do.
+    A vector's *place* is that of its first number in a field.
     """
 
     def __init__(self, space: Space, dtype: str, offsets: Iterable[Sequence[int]]) -> None:
-        self.space, self.dtype, self.lanes = space, dtype, lanes_of(dtype)
-        self.cells = cells_at_once(space, dtype)
+        self.space, self.dtype, self.lanes = space, dtype, Lanes(space, dtype)
         self._offsets = sorted({self._nearest(offset) for offset in offsets})
-        self._reach = np.abs([(0,) * len(space.shape), *self._offsets]).max(axis=0).tolist()
-        self._across = self.lanes // self.cells
-        """The sites in a vector."""
-        padded = [size + 2 * reach for size, reach in zip(space.shape, self._reach, strict=True)]
-        padded[-1] = self._aligned(padded[-1])
-        self._strides = [math.prod(padded[axis + 1 :]) * self.cells for axis in range(len(padded))]
-        self._margin = self._aligned(self._reach[-1]) * self.cells
-        self.field_size = self._margin + math.prod(padded) * self.cells
-        self.vectors = space.sites // space.shape[-1] * -(-space.shape[-1] // self._across)
+        reach = np.abs([(0,) * len(space.shape), *self._offsets]).max(axis=0)
+        padded, count = (self.lanes.shape + 2 * reach).tolist(), self.lanes.count
+        self._strides = [math.prod(padded[axis + 1 :]) * count for axis in range(len(padded))]
+        # A load that moves lanes reads up to a vector beyond the halo.
+        self._places = count + (self.lanes.indices + reach) @ self._strides
+        self.first_place, self.field_size = int(self._places[0]), (math.prod(padded) + 2) * count
 
     def distance(self, offset: Sequence[int]) -> int:
-        """From a site's place to that of the one at this offset."""
+        """From a vector's place to that of the one at this offset."""
         return int(np.dot(self._nearest(offset), self._strides))
 
     @functools.cached_property
-    def _places(self) -> np.ndarray:
-        indices = np.stack([self.space.index(axis) for axis in range(len(self._strides))], axis=1)
-        return self._margin + np.add(indices, [*self._reach[:-1], 0]) @ self._strides
+    def ghosts(self) -> dict[int, np.ndarray]:
+        """How the ghosts are filled. Each is made of runs of lanes, which come from one load each.
 
-    @property
-    def first_place(self) -> int:
-        return int(self._places[0])
+        For each number of runs, there is a row for each such ghost: its place, and then each run's first lane
+        and the place of its load.
+        """
+        lanes, strips = self.lanes, self.lanes.sites.shape[1]
+        homes = self._places[lanes.homes // strips] + lanes.homes % strips
+        rows = [np.empty((0, 1 + strips), int)]
+        for offset in self._offsets:
+            reached = lanes.indices + offset
+            beyond = ((reached < 0) | (reached >= lanes.shape)).any(axis=1)
+            loads = homes[self.space.shifted(offset)[lanes.sites[beyond]]] - np.arange(strips)
+            rows.append(np.column_stack([self._places[beyond] + self.distance(offset), loads]))
+        places, loads = np.hsplit(np.unique(np.concatenate(rows), axis=0), [1])
+        begins = np.diff(loads, prepend=-1) != 0
+        found = {}
+        for runs in np.unique(begins.sum(axis=1)).tolist():
+            chosen = begins.sum(axis=1) == runs
+            pairs = np.column_stack([np.nonzero(begins[chosen])[1], loads[chosen][begins[chosen]]])
+            found[runs] = np.hstack([places[chosen], pairs.reshape(-1, 2 * runs)])
+        return found
 
     def table(self, name: str, *arguments: object) -> np.ndarray:
         """The table that the method of this name makes, flat. Stored code lists those that it reads."""
         return np.ravel(getattr(self, name)(*arguments))
 
-    def vector_table(self) -> np.ndarray:
-        """For each vector: its place, its first site's number, and how many of its lanes are new.
+    def vector_rows(self) -> np.ndarray:
+        """For each vector: its place, its number, and how many of its lanes are new. Padding has none.
 
-        A row's last vector ends with the row, and so may begin by repeating sites. Hence no lane ever holds
-        anything but a site's true value. The padding repeats whole vectors.
+        A strip's edges come in the middle of a sweep, so that they need not wait for their ghosts.
         """
-        length, across = self.space.shape[-1], self._across
-        starts = np.arange(0, length, across)
-        columns = np.minimum(starts, length - across)
-        numbers = (np.arange(0, self.space.sites, length)[:, None] + columns).ravel()
-        new = np.resize((across - starts + columns) * self.cells, len(numbers))
-        rows = np.stack([self._places[numbers], numbers, new], axis=1)
-        # The first vector reads a ghost that was stored a moment ago, so others go ahead of it.
-        rows = np.insert(rows[1:], min(len(rows) // 2, 4 * MOST_UNROLLED), rows[0], axis=0)
+        rows = np.column_stack([self._places, np.arange(self.lanes.vectors), self.lanes.new])
+        rows = np.roll(rows, len(rows) // 2, axis=0)
         return np.concatenate([rows, np.tile(rows[-1] * [1, 1, 0], (MOST_UNROLLED - 1, 1))])
 
-    def lane_masks(self) -> np.ndarray:
-        """The vector that begins at k is 1 in its last k lanes, and else 0."""
-        return np.repeat([0.0, 1.0], self.lanes)
+    def ghost_rows(self, runs: int) -> np.ndarray:
+        return self.ghosts[runs]
 
-    def ghosts(self) -> np.ndarray:
-        """The place of each ghost, and that of the site which it copies."""
-        pairs = [np.empty((0, 2), int)]
-        for offset in self._offsets:
-            ends = self._places + self.distance(offset), self._places[self.space.shifted(offset)]
-            pairs.append(np.stack(ends, axis=1)[ends[0] != ends[1]])
-        return np.unique(np.concatenate(pairs), axis=0)
+    def lane_masks(self) -> np.ndarray:
+        """Vector k is 1 in its first k lanes, and else 0."""
+        return np.tri(self.lanes.count + 1, self.lanes.count, -1)
 
     def ring_places(self) -> np.ndarray:
         """The places of a ring's sites, three times round."""
@@ -120,7 +141,7 @@ class Layout:
         """
         numbers = np.arange(self.space.sites)
         ends = np.searchsorted(self.space.adjacency.site, [numbers, numbers + 1])
-        rows = np.stack([self._places, numbers, self._places[self.space.first_neighbours], *ends], axis=1)
+        rows = np.column_stack([self._places, numbers, self._places[self.space.first_neighbours], *ends])
         return rows[np.argsort(ends[1] - ends[0], kind="stable")]
 
     def link_places(self) -> np.ndarray:
@@ -130,22 +151,22 @@ class Layout:
         return self.space.adjacency.weight.astype(float)
 
     def inverse_degrees(self) -> np.ndarray:
-        return 1 / np.where(self.space.degrees == 0, 1, self.space.degrees)
+        return self._by_strip(1 / np.where(self.space.degrees == 0, 1, self.space.degrees))
 
     def has_neighbour(self, axis: int, sign: int) -> np.ndarray:
         """1 at each site that has a next one in this direction, and 0 at that edge."""
-        return (self.space.index(axis) != (0 if sign < 0 else self.space.shape[axis] - 1)).astype(float)
+        return self._by_strip(self.space.index(axis) != (0 if sign < 0 else self.space.shape[axis] - 1))
 
     def indices(self, axis: int) -> np.ndarray:
-        return self.space.index(axis).astype(float)
+        return self._by_strip(self.space.index(axis))
 
     def draws(self, stream: int) -> np.ndarray:
-        return self.space.draws(stream)
+        return self._by_strip(self.space.draws(stream))
+
+    def _by_strip(self, values: np.ndarray) -> np.ndarray:
+        return values[self.lanes.sites].astype(float)
 
     def _nearest(self, offset: Sequence[int]) -> Offset:
         """The shortest offset that leads to the same sites."""
         periods = (size * (1 if self.space.periodic else 2) for size in self.space.shape)
         return tuple((k + n // 2) % n - n // 2 for k, n in zip(offset, periods, strict=True))
-
-    def _aligned(self, sites: int) -> int:
-        return -(-sites // self._across) * self._across

@@ -20,7 +20,7 @@ from scanner_kernels.lattice import site_map
 from scanner_kernels.lattice.compiled import couplings
 from scanner_kernels.lattice.compiled.layout import Layout
 from scanner_kernels.lattice.compiled.passes import Passes, Value
-from scanner_kernels.lattice.compiled.sweeps import Array, Schedule, Site, Sweeps, branch, larger, smaller
+from scanner_kernels.lattice.compiled.sweeps import Array, Site, Sweeps, branch, larger, smaller
 from scanner_kernels.lattice.operators import SITE_VALUES
 from scanner_kernels.lattice.stepper import Task
 from scanner_kernels.lattice.system import LatticeSystem
@@ -32,8 +32,8 @@ PLAIN = "advance", "gaps", "states"
 class _Function:
     """A local function, with the fields that its passes store."""
 
-    def __init__(self, passes: Passes, sweeps: Sweeps, lowering: Lowering, schedule: Schedule) -> None:
-        self.passes, self._sweeps, self._lowering, self._schedule = passes, sweeps, lowering, schedule
+    def __init__(self, passes: Passes, sweeps: Sweeps, lowering: Lowering, unrolled: int) -> None:
+        self.passes, self._sweeps, self._lowering, self._unrolled = passes, sweeps, lowering, unrolled
         self._fields = self._allocated(passes.stored[0])
         self.span = len([x for each in self._fields.values() for x in each]) * sweeps.layout.field_size
         """From the first pass's fields to its second set."""
@@ -53,7 +53,7 @@ class _Function:
             readers |= couplings.prepared(self._sweeps, due, lambda value: self._arrays(value, side)[0])
             if level < self.passes.last:
                 body = functools.partial(self._pass, level, arguments=arguments, side=side, readers=readers)
-                self._sweeps.sweep(body, schedule=self._schedule)
+                self._sweeps.sweep(body, unrolled=self._unrolled)
         return lambda site: self._pass(self.passes.last, site, arguments, side, readers)
 
     def _allocated(self, values: Sequence[Value]) -> dict[Value, list[Array]]:
@@ -93,7 +93,7 @@ class Procedure:
     one report. A group is the cells that are computed at once, and those are every array's last axis.
     """
 
-    def __init__(self, system: LatticeSystem, task: Task, schedule: Callable[[Passes], Schedule]) -> None:
+    def __init__(self, system: LatticeSystem, task: Task, unrolled: int) -> None:
         self._system, self._task, self._pushes = system, task, task.kind == "push"
         self._own = system.dimension * (1 + self._pushes)
         functions = [Passes(site_map.step(system, self._pushes), self._own, least=2)]
@@ -102,9 +102,9 @@ class Procedure:
         due = [coupling for each in functions for coupling in each.couplings]
         self.offsets = [offset for each in due for offset in couplings.offsets_of(system.space, each)]
         self.sweeps = sweeps = Sweeps(Layout(system.space, system.dtype, self.offsets))
-        self._schedule, lowering = schedule(functions[0]), lowering_for(system, sweeps.graph)
+        self._unrolled, lowering = unrolled, lowering_for(system, sweeps.graph)
         self._step, *self._observation = (
-            _Function(each, sweeps, lowering, self._schedule) for each in functions
+            _Function(each, sweeps, lowering, self._unrolled) for each in functions
         )
 
         sizes, real = sweeps.argument("i32"), sweeps.real
@@ -114,8 +114,8 @@ class Procedure:
         for_range(0, groups, self._one_group)
 
     def _one_group(self, group: Node) -> None:
-        sweeps, system, cells = self.sweeps, self._system, self.sweeps.layout.cells
-        n, size = system.dimension, system.state_size
+        sweeps, system, cells = self.sweeps, self._system, self.sweeps.lanes.cells
+        n, size = system.dimension, system.dimension * sweeps.lanes.sites.size
         counts: list[Operand] = [
             system.parameter_count,
             2,
@@ -168,7 +168,7 @@ class Procedure:
         All are still spread over the lanes.
         """
         sweeps, step, n = self.sweeps, self._step, self._system.dimension
-        sweep = functools.partial(sweeps.sweep, schedule=self._schedule)
+        sweep = functools.partial(sweeps.sweep, unrolled=self._unrolled)
         zeros = [sweeps.constant(0)] * (2 * n * self._pushes)
 
         def begin(site: Site) -> None:
@@ -256,7 +256,7 @@ class Procedure:
 
     def _report(self, report: Array, values: Sequence[Node]) -> None:
         for k, value in enumerate(values):
-            self.sweeps.set_of_cell(report + k * self.sweeps.layout.cells, value)
+            self.sweeps.set_of_cell(report + k * self.sweeps.lanes.cells, value)
 
     def _report_sites(self, report: Array, site: Site, values: Sequence[Node]) -> None:
         for k, value in enumerate(values):

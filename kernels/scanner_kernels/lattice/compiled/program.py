@@ -1,7 +1,6 @@
 """Compiling a lattice's tasks for the processor, and calling them on NumPy's arrays."""
 
 import ctypes
-import math
 import threading
 from typing import Any, NamedTuple
 
@@ -15,12 +14,13 @@ from scanner_kernels.backends.translation import with_routines
 from scanner_kernels.compiler import targets
 from scanner_kernels.compiler.codegen import Batch, generate_procedure
 from scanner_kernels.compiler.targets import Loaded, Target
-from scanner_kernels.lattice.compiled.layout import VECTOR_BYTES, Layout, cells_at_once
-from scanner_kernels.lattice.compiled.passes import Passes
+from scanner_kernels.lattice.compiled.layout import MOST_UNROLLED, VECTOR_BYTES, Lanes, Layout
 from scanner_kernels.lattice.compiled.procedure import PLAIN, Procedure
-from scanner_kernels.lattice.compiled.sweeps import Schedule
 from scanner_kernels.lattice.stepper import Block, Task
 from scanner_kernels.lattice.system import LatticeSystem
+
+SHORT_STEP, LONG_STEP = 12, 200
+"""In operations at one site. A processor overlaps short steps by itself, and a long one has enough to do."""
 
 
 class _Code(NamedTuple):
@@ -34,14 +34,15 @@ class _Code(NamedTuple):
 
 
 class CompiledProgram:
-    """`target` and `schedule` are for tests: no bit depends on them."""
+    """`target` and `unrolled` are for tests: no bit depends on them."""
 
-    def __init__(
-        self, system: LatticeSystem, target: Target | None = None, schedule: Schedule | None = None
-    ) -> None:
+    call_operations = 2**31
+
+    def __init__(self, system: LatticeSystem, target: Target | None = None, unrolled: int = 0) -> None:
         self._system, self._target = system, target or targets.this_processor()
-        self._schedule = schedule
-        self.width = cells_at_once(system.space, system.dtype)
+        self._unrolled = unrolled or _unrolled(system, self._target)
+        self._lanes = Lanes(system.space, system.dtype)
+        self.width = self._lanes.cells
         self._codes: dict[Task, _Code] = {}
         self._compiling = threading.Lock()
 
@@ -55,7 +56,7 @@ class CompiledProgram:
 
         with self._compiling:
             if task not in self._codes:
-                facts, code = code_cache.cached((system, task, self._schedule, self._target), compiled)
+                facts, code = code_cache.cached((system, task, self._unrolled, self._target), compiled)
                 layout, loaded = Layout(system.space, system.dtype, facts["offsets"]), Loaded(code, "run")
                 tables = [layout.table(*call) for call in facts["tables"]]
                 integers = np.concatenate([each for each in tables if each.dtype.kind != "f"], dtype=np.int32)
@@ -88,33 +89,46 @@ class CompiledProgram:
     def _called(
         self, code: _Code, task: Task, block: Block, steps: int, stretch: int
     ) -> tuple[Block, np.ndarray]:
-        dtype, cells, grouped = self._system.dtype, len(block.states), list(map(self._grouped, block))
-        groups, shape = len(grouped[0]), task.report_shape(self._system, 1)
-        reports = np.empty((groups, -(-steps // stretch), *shape, self.width), dtype)
+        dtype, lanes, cells = self._system.dtype, self._lanes, len(block.states)
+        groups, stretches = -(-cells // lanes.cells), -(-steps // stretch)
+        shape, of_sites = task.report_shape(self._system, 1), task.kind in ("states", "values")
+        reports = aligned(
+            (groups, stretches, *shape[:-1], lanes.vectors, lanes.count)
+            if of_sites
+            else (groups, stretches, *shape, lanes.cells),
+            dtype,
+        )
         kind = PLAIN.index(task.kind) if task.kind in PLAIN else 0
-        sizes = np.array([groups, steps, stretch, kind, math.prod(shape)], np.int32)
+        sizes = np.array([groups, steps, stretch, kind, reports[0, 0].size // lanes.cells], np.int32)
+        given = Block(*(self._grouped(field, field.ndim > 2) for field in block))
         room = aligned(code.field_room, dtype), aligned(code.buffer_room, np.uint8)
-        arguments: list[np.ndarray] = [*code.tables, room[0], sizes, *grouped, reports, room[1]]
+        arguments: list[np.ndarray] = [*code.tables, room[0], sizes, *given, reports, room[1]]
         code.function(*(each.ctypes.data for each in arguments))
 
-        def ungrouped(array: np.ndarray) -> np.ndarray:
-            return np.moveaxis(array, -1, 1).reshape(groups * self.width, *array.shape[1:-1])[:cells]
+        def ungrouped(array: np.ndarray, of_sites: bool) -> np.ndarray:
+            array = lanes.collected(array) if of_sites else array.transpose(0, -1, *range(1, array.ndim - 1))
+            return array.reshape(groups * lanes.cells, *array.shape[2:])[:cells]
 
-        return Block(*map(ungrouped, grouped)), ungrouped(reports)
+        others = ungrouped(given.others, True) if task.kind == "push" else block.others
+        after = block._replace(
+            states=ungrouped(given.states, True), lowest=given.lowest.ravel()[:cells], others=others
+        )
+        return after, ungrouped(reports, of_sites)
 
-    def _grouped(self, field: np.ndarray) -> np.ndarray:
-        """The array with the shape (group, …, cell). Its last cell fills any lanes that are left."""
+    def _grouped(self, field: np.ndarray, of_sites: bool) -> np.ndarray:
+        """The array as the code takes it, with lanes last. Its last cell fills any that are left."""
         groups = -(-len(field) // self.width)
-        grouped = aligned(groups * self.width * field[0].size, field.dtype)
-        grouped = grouped.reshape(groups, *field.shape[1:], self.width)
         if len(field) % self.width:
             field = field.take(np.arange(groups * self.width), axis=0, mode="clip")
-        grouped[...] = np.moveaxis(field.reshape(groups, self.width, *field.shape[1:]), 1, -1)
+        field = field.reshape(groups, self.width, *field.shape[1:])
+        field = self._lanes.spread(field) if of_sites else field.transpose(0, *range(2, field.ndim), 1)
+        grouped = aligned(field.shape, field.dtype)
+        grouped[...] = field
         return grouped
 
     def _compiled(self, task: Task) -> code_cache.Entry:
         system, target = self._system, self._target
-        procedure = Procedure(system, task, lambda passes: self._schedule or self._schedule_for(passes))
+        procedure = Procedure(system, task, self._unrolled)
         sweeps, width = procedure.sweeps, target.lanes(np.dtype(system.dtype).itemsize)
         batch = Batch(width, VECTOR_BYTES // target.vector_bytes)
         generated = generate_procedure(sweeps.graph, "task", sweeps.arguments, batch)
@@ -137,5 +151,9 @@ class CompiledProgram:
         }
         return facts, targets.object_code(text, target)
 
-    def _schedule_for(self, passes: Passes) -> Schedule:
-        return Schedule(2, 0)
+
+def _unrolled(system: LatticeSystem, target: Target) -> int:
+    """How many vectors a sweep takes at once. Narrow registers already take each in several parts."""
+    cost = system.site_cost
+    chains = 1 if cost < SHORT_STEP or cost > 2 * LONG_STEP else MOST_UNROLLED if cost < LONG_STEP else 2
+    return max(chains * target.registers * target.vector_bytes // (32 * VECTOR_BYTES), 1)

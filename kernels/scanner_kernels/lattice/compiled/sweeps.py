@@ -1,5 +1,6 @@
 """Loops over the sites, and the memory that they work on, as parts of a graph."""
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -57,15 +58,6 @@ class Site(NamedTuple):
     """1 in the lanes that no other vector has, and else 0."""
 
 
-class Schedule(NamedTuple):
-    """How a loop's instructions are ordered. No bit depends on it."""
-
-    unrolled: int = 1
-    """The vectors that it takes at once."""
-    lead: int = 0
-    """The cycles by which each is ahead of the next."""
-
-
 class Sweeps:
     """Builds loops over the sites of the cells that are computed at once.
 
@@ -74,7 +66,7 @@ class Sweeps:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.graph, self.real = layout, Graph(), type_of(np.dtype(layout.dtype))
-        self.arguments = 0
+        self.lanes, self.arguments = layout.lanes, 0
         self._integers, self._reals, self._room = (self.argument(t) for t in ("i32", self.real, self.real))
         self.tables: dict[tuple[Any, ...], Array] = {}
         """Those of the layout's that are read, in the order in which they are to be joined."""
@@ -104,26 +96,34 @@ class Sweeps:
         self.room += self.layout.field_size
         return self._room + (self.room - self.layout.field_size)
 
-    def of_site(self, table: Array, site: Site) -> Node:
-        """Read a table that has a number for each site."""
-        return (table + site.number).vector() if self.layout.cells == 1 else (table + site.number).scalar()
+    def of_site(self, table: Array, number: Node) -> Node:
+        """Read a table that has a number for each vector and strip."""
+        return (
+            (table + number * self.lanes.count).vector()
+            if self.lanes.cells == 1
+            else (table + number).scalar()
+        )
 
     def row(self, rows: Array, k: int, site: Site) -> Array:
-        """Where a site is in row k of an array that has no halos, as a state has not."""
-        return rows + site.number * self.layout.cells + k * self.layout.space.sites * self.layout.cells
+        """Where a vector is in row k of an array that has no halos, as a state has not."""
+        return rows + site.number * self.lanes.count + k * self.lanes.vectors * self.lanes.count
+
+    def first_lanes(self, count: Node) -> Node:
+        """1 in so many lanes, and 0 in the rest."""
+        return (self.table("lane_masks") + count * self.lanes.count).vector()
 
     def of_cell(self, array: Array) -> Node:
         """Read one number of each cell."""
-        return array.scalar() if self.layout.cells == 1 else array.vector()
+        return array.scalar() if self.lanes.cells == 1 else array.vector()
 
     def set_of_cell(self, array: Array, value: Node) -> None:
-        (array.set_scalar if self.layout.cells == 1 else array.set_vector)(value)
+        (array.set_scalar if self.lanes.cells == 1 else array.set_vector)(value)
 
     def joined(self, combine: Callable[[Node, Node], Node], vector: Node) -> Node:
         """One number for each cell, from what a sweep has gathered in each lane."""
-        if self.layout.cells > 1:
+        if self.lanes.cells > 1:
             return vector
-        parts = [self.graph.make("lane", vector.type, vector, detail=k) for k in range(self.layout.lanes)]
+        parts = [self.graph.make("lane", vector.type, vector, detail=k) for k in range(self.lanes.count)]
         while len(parts) > 1:
             parts = list(map(combine, parts[::2], parts[1::2]))
         return parts[0]
@@ -132,23 +132,22 @@ class Sweeps:
         """A running sum over the sites, in which each counts once."""
         return fma(term, site.new, total)
 
-    def sweep(self, body: Callable[..., Any], *carried: Node, schedule: Schedule = Schedule()) -> list[Node]:  # noqa: B008
+    def sweep(self, body: Callable[..., Any], *carried: Node, unrolled: int = 1) -> list[Node]:
         """Call `body(site, *carried)` for every vector. It returns the next values of all that is carried.
 
-        Some sites come twice, so it must not write to an array that it reads.
+        The loop takes up to `unrolled` vectors at once, on which no bit depends. The last may then come
+        twice, so the body must not write to an array that it reads.
         """
-        table, masks, count = self.table("vector_table"), self.table("lane_masks"), self.layout.vectors
-        rounds = -(-count // schedule.unrolled)
-        unrolled = -(-count // rounds)
+        table, count = self.table("vector_rows"), self.lanes.vectors
+        unrolled = math.ceil(count / math.ceil(count / unrolled))
 
         def once(values: list[Node]) -> tuple[list[Node], Node]:
-            (k, *now), ends = values, []
+            k, *now = values
             for part in range(unrolled):
-                entry = table + k + 3 * part
-                site = Site(entry.index(), (entry + 1).index(), (masks + (entry + 2).index()).vector())
-                now = body(site, *now) or []
-                ends.append(len(k.scope.body))
-            _interleave(k.scope.body, ends, schedule.lead)
+                place, number, new = ((table + k + (3 * part + column)).index() for column in range(3))
+                now = body(Site(place, number, self.first_lanes(new)), *now) or []
+            if unrolled > 1:
+                _interleave(k.scope.body)
             return [k + 3 * unrolled, *now], k + 3 * unrolled < 3 * count
 
         return self.graph.loop(self.graph.constant(True, "i1"), [self.integer(0), *carried], once)[1:]
@@ -179,9 +178,7 @@ def branch(condition: Node, body: Callable[[], Sequence[Node] | None], *otherwis
     return condition.graph.loop(condition, otherwise, lambda _: (body() or (), condition.like(False)))
 
 
-def _interleave(body: list[Any], ends: list[int], lead: int) -> None:
-    """Put the parts of a loop's body in order of time, so that one fills the latencies of another."""
-    if len(ends) > 1 and all(isinstance(item, Node) for item in body):
-        times, parts = dataflow.schedule(body), np.searchsorted(ends, range(len(body)), "right").tolist()
-        starts = {node: times[node] + part * lead for node, part in zip(body, parts, strict=True)}
-        body.sort(key=starts.__getitem__)
+def _interleave(body: list[Any]) -> None:
+    """Put a loop's body in order of time, so that the work on one vector fills the latencies of another."""
+    if all(isinstance(item, Node) for item in body):
+        body.sort(key=dataflow.schedule(body).__getitem__)
