@@ -1,5 +1,6 @@
 """`scanner report`: a scan file as one HTML page."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 from scanner.cli.assignments import AtOption, MoreValues, option, read_at
 from scanner.cli.output import show_rows
 from scanner.cli.plot import LabelOption, read_labels_given
+from scanner.output.figure_process import FigureProcess
 from scanner.status import stage
 
 
@@ -29,13 +31,16 @@ def report(
 ) -> None:
     """Run a scan file, and write its equations, tables, figures and method as one HTML page."""
     words, chosen = read_labels_given(label, None if at else more), read_at(at, more)
-    with stage("Starting"):
-        from scanner.engine.cache import enable_disk_cache
-        from scanner.output.report import document
+    with closing(FigureProcess()) as figures:
+        with stage("Starting"):
+            from scanner.engine.cache import enable_disk_cache
+            from scanner.output.report import document
 
-    enable_disk_cache()
-    where = {"device": device, "threads": threads, "progress": True}
-    page, check = document.write_report(scan_file, output, chosen, result, symbolic, words, where)
+        enable_disk_cache()
+        where = {"device": device, "threads": threads, "progress": True}
+        page, check = document.write_report(
+            scan_file, output, chosen, result, symbolic, words, where, figures
+        )
     if check is not None and not check.ok:
         show_rows(f"Hand derivatives: {check.verdict}")
     show_rows(f"Wrote {page}.")

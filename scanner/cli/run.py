@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scanner.cli.assignments import AtOption, option, read_at
-from scanner.cli.figure_process import FigureProcess
 from scanner.cli.jobs import Job, is_single, plan
 from scanner.cli.output import show_rows
 from scanner.description.spans import At
@@ -21,6 +20,7 @@ from scanner.execution.signals import interruptible
 from scanner.execution.threads import any_left_running
 from scanner.hidden_dask import reveal_dask
 from scanner.jax_release import untested_jax
+from scanner.output.figure_process import FigureProcess
 from scanner.output.plot.saving import check_figure_path, save_figure
 from scanner.status import stage
 from scanner.storage.files import PARTIAL, beside
@@ -160,12 +160,7 @@ def _run_one(job: Job, overrides: At, force: bool, where: dict[str, Any], figure
         export = command_line("scanner", "export", job.output, "-o", table)
         warnings.warn(f"{job.output} is an HDF5 file, whatever its name. For a table: {export}", stacklevel=1)
     if job.figure:
-        if not figures.draw(job.output, job.figure):
-            from scanner.models.catalog import attach_model
-            from scanner.storage.dataset import load
-
-            with load(job.output) as dataset:
-                save_figure(attach_model(dataset, scan.model), job.figure)
+        figures.submit(save_figure, job.output, scan.model, job.figure)()
         show_rows(f"Drew {job.figure}")
 
 

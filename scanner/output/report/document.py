@@ -2,8 +2,8 @@
 
 import json
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +20,15 @@ from scanner.description.spans import At, Span, with_spans
 from scanner.errors import InputError, command_line
 from scanner.execution.devices import DeviceLike
 from scanner.execution.run import Run
-from scanner.models.catalog import attach_model
 from scanner.models.tracing import trace
-from scanner.output.plot.kinds import default_kinds
+from scanner.output.figure_process import FigureProcess
 from scanner.output.plot.options import read_options
 from scanner.output.plot.parts.data import axes_of, select
 from scanner.output.plot.parts.labels import read_labels
 from scanner.output.report import lattices, studies
+from scanner.output.report.figures import ReportFigure, figure_of
 from scanner.output.report.measures import measure_study
-from scanner.output.report.sections import ReportFigure, equations_of, figure_of, method_of, settings_of
+from scanner.output.report.sections import equations_of, method_of, settings_of
 from scanner.output.report.template import render_page
 from scanner.output.rescans import single_orbit
 from scanner.scanfile.reader import opened, read_scan
@@ -71,8 +71,8 @@ def report(
     """
     where = {"device": device, "threads": threads, "progress": progress}
     words = read_options({"label": label}).label
-    with showing_stages() if progress else nullcontext():
-        return write_report(path, output, with_spans(at), result, symbolic, words, where)[0]
+    with closing(FigureProcess()) as figures, showing_stages() if progress else nullcontext():
+        return write_report(path, output, with_spans(at), result, symbolic, words, where, figures)[0]
 
 
 def write_report(
@@ -83,6 +83,7 @@ def write_report(
     symbolic: bool,
     label: Mapping[str, str],
     where: Mapping[str, Any],
+    figures: FigureProcess,
 ) -> tuple[Path, Report | None]:
     """Write the page, and return it with any check of hand derivatives. `where` has the options of `Run`."""
     source = as_path(path, "The scan file")
@@ -102,15 +103,23 @@ def write_report(
         cells = given or _earlier_result(source, scan)
         if cells is None:
             cells = Path(held.enter_context(tempfile.TemporaryDirectory()), "cells.h5")
+        held.callback(figures.close)  # It may have the cells open, and Windows deletes no open file.
         if cells.resolve() == target.resolve():
             raise InputError(f"{target} would be both the result and the report. Choose another name.")
         scan = with_stored_settings(scan, cells, force=False)
-        Run(scan, **where).complete(cells, force=False)
+        run = Run(scan, **where)
+        of_orbit = _begin_orbit_figure(scan, label, figures)  # first, so that it is drawn during the scan
+        run.complete(cells, force=False)
+        dataset = held.enter_context(load(cells))
+        bifurcations = studies.bifurcation_studies(scan, dataset)
+        shown = _with_analysis(scan, dataset, bifurcations)
+        pictures = [*_begin_result_figures(scan, shown, label, figures), *of_orbit]
         command = command_line(*_command(source, target, at, symbolic, label))
-        contents = _page_contents(scan, held.enter_context(load(cells)), symbolic, label)
+        contents = _page_contents(scan, dataset, bifurcations, symbolic)
         summary = summarise(cells)
         page = render_page(
             [name for name in scan.model.names if name not in scan.model.delays],
+            pictures,
             title=source.stem if scan.model.name == "typed_map" else scan.model.name,
             regimes=regime_rows(summary),
             doubts=doubt_lines(summary) + basin_lines(summary),
@@ -124,24 +133,27 @@ def write_report(
     return target, check
 
 
+def _with_analysis(scan: Scan, result: xr.Dataset, bifurcations: list[studies.Study]) -> xr.Dataset:
+    """Return the result with the analysis to draw over it, if one covers the whole grid."""
+    if len(bifurcations) == 1 and bifurcations[0].found and _has_one_analysis(scan):
+        return result.assign_attrs(bifurcations=json.dumps(bifurcations[0].found))
+    return result
+
+
 def _page_contents(
-    scan: Scan, result: xr.Dataset, symbolic: bool, label: Mapping[str, str]
+    scan: Scan, result: xr.Dataset, bifurcations: list[studies.Study], symbolic: bool
 ) -> dict[str, Any]:
-    """Run the analyses and draw the figures, and return them by the template's names."""
-    fixed, bifurcations = studies.fixed_point_study(scan, result), studies.bifurcation_studies(scan, result)
+    """Run the other analyses, and return all but the figures by the template's names."""
+    fixed = studies.fixed_point_study(scan, result)
     # Of the scan itself, and not of its typical cell, so that conditions are solved for the axes.
     formulas = closed_forms_alone(scan) if symbolic and not scan.analysis.symbolic else {}
     further = studies.further_studies(scan, [load_analysis(result.attrs), fixed.found, formulas])
-    if len(bifurcations) == 1 and bifurcations[0].found and _has_one_analysis(scan):
-        result.attrs["bifurcations"] = json.dumps(bifurcations[0].found)
-    pictures = _pictures(scan, attach_model(result, scan.model), label)
     return {
         "equations": equations_of(scan.model),
         "code": "" if scan.model.recipe else scan.model.source,
         "settings": list(settings_of(scan)),
         "meanings": [words for words in meanings_in(scan) if words.partition(" ")[0] not in scan.model.delays]
         + list(lattices.operator_meanings(scan.model, scan.start_formulas)),
-        "pictures": pictures,
         "studies": ({"Measures": [measure_study(scan, result)]} if scan.measures else {})
         | {"Fixed points": [fixed]}
         | ({"Bifurcations": bifurcations} if bifurcations else {})
@@ -150,18 +162,30 @@ def _page_contents(
     }
 
 
-def _pictures(scan: Scan, result: xr.Dataset, label: Mapping[str, str]) -> list[ReportFigure]:
-    """Draw the result and one of its orbits, and of a lattice also a row of its patterns."""
-    typical = studies.typical_values(scan)
-    shown: list[tuple[xr.Dataset, str | None, str]] = [(result, None, "")]
-    if scan.space and axes_of(result) and "pattern" not in default_kinds(select(result)):
-        shown.append((lattices.cells_across(result, typical), "pattern", "These are cells of the scan."))
-    if scan.cells > 1:
-        with stage("Following one orbit"):
-            orbit = result_of(single_orbit(scan, typical), device="cpu")
-        shown.append((orbit, None, "This is one orbit of the scan."))
-    with stage("Drawing"):
-        return [figure_of(dataset, label, kind, lead) for dataset, kind, lead in shown]
+def _begin_orbit_figure(
+    scan: Scan, label: Mapping[str, str], figures: FigureProcess
+) -> list[Callable[[], ReportFigure]]:
+    """Follow a typical orbit and begin to draw it, unless the scan is of one orbit itself."""
+    if scan.cells == 1:
+        return []
+    with stage("Following one orbit"):
+        orbit = result_of(single_orbit(scan, studies.typical_values(scan)), device="cpu")
+    return [figures.submit(figure_of, orbit, scan.model, label, None, "This is one orbit of the scan.")]
+
+
+def _begin_result_figures(
+    scan: Scan, result: xr.Dataset, label: Mapping[str, str], figures: FigureProcess
+) -> list[Callable[[], ReportFigure]]:
+    """Begin to draw the result, and of a lattice also a row of its patterns."""
+    begun = [figures.submit(figure_of, result, scan.model, label)]
+    if scan.space and axes_of(result):
+        from scanner.output.plot.kinds import default_kinds
+
+        if "pattern" not in default_kinds(select(result)):
+            cells = lattices.cells_across(result, studies.typical_values(scan))
+            lead = "These are cells of the scan."
+            begun.append(figures.submit(figure_of, cells, scan.model, label, "pattern", lead))
+    return begun
 
 
 def _has_one_analysis(scan: Scan) -> bool:

@@ -1,14 +1,11 @@
 """The sections of a report that describe the scan: equations, values, figures and the method."""
 
-import base64
 import importlib.metadata
-import io
 import json
 import platform
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import xarray as xr
 from markupsafe import Markup
 
 from scanner.analysis.symbolic.time_limit import start_child
@@ -17,17 +14,10 @@ from scanner.errors import listing
 from scanner.formulas.names import next_name
 from scanner.models.definition import Model
 from scanner.models.printing import meanings, understood
-from scanner.output.plot.saving import draw_figure
-from scanner.output.report.captions import caption_of
 from scanner.output.report.caputo import caputo_sums
 from scanner.output.report.lattices import local_names
 from scanner.output.report.mathml import inline, symbol, typeset
 from scanner.storage.shares import counted
-
-WIDE, NARROW = "17cm", "8.5cm"
-DPI = 220
-"""Sharp in print, and on a screen with two pixels to the point."""
-
 
 _CONFIRMED = (
     "One was accepted, and the orbit ended early, only if Newton's method confirmed that it is stable and "
@@ -115,26 +105,6 @@ def _value(scan: Scan, name: str) -> Markup:
 
 def _numeral(value: float) -> Markup:
     return typeset(f"{value:.10g}")
-
-
-class ReportFigure(NamedTuple):
-    """Two PNG files in base 64, and what they show."""
-
-    wide: str
-    narrow: str
-    caption: str
-
-
-def figure_of(
-    result: xr.Dataset, label: Mapping[str, str] | None, kind: str | None = None, lead: str = ""
-) -> ReportFigure:
-    """Draw what `scanner plot` draws, once for a page and again for a telephone. `lead` opens the caption."""
-    images = []
-    for width in (WIDE, NARROW):
-        figure, drawn = draw_figure(result, kind, width=width, dpi=DPI, label=label), io.BytesIO()
-        figure.savefig(drawn, format="png", dpi=DPI)
-        images.append(base64.b64encode(drawn.getvalue()).decode())
-    return ReportFigure(images[0], images[1], f"{lead} {caption_of(figure)}".lstrip())
 
 
 def method_of(scan: Scan, attrs: Mapping[str, Any], analysed: bool) -> str:

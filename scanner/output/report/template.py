@@ -7,18 +7,16 @@ import base64
 import html
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib as mpl
-from fontTools import subset
-from fontTools.ttLib import TTFont
 from markupsafe import Markup
 
+from scanner.output.report.figures import ReportFigure
 from scanner.output.report.mathml import inline, symbol, typeset, with_symbols
 from scanner.output.tables import table
 
@@ -45,8 +43,11 @@ _MATH_CONSTANTS = {
 """In ems. The font leaves these at or near zero, which would set a subscript on the line."""
 
 
-def render_page(names: Sequence[str], **contents: Any) -> str:
-    """Return the HTML of the page, with these `names` set as symbols. See report.html for the contents."""
+def render_page(names: Sequence[str], pictures: Sequence[Callable[[], ReportFigure]], **contents: Any) -> str:
+    """Return the HTML of the page, with these `names` set as symbols. See report.html for the contents.
+
+    Each of `pictures` waits for a figure, so they are called once all else is done.
+    """
     files = resources.files(__package__)
     templates = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -54,13 +55,17 @@ def render_page(names: Sequence[str], **contents: Any) -> str:
     templates.filters |= {"entry": partial(_table_entry, names=names), "typeset": typeset}
     templates.filters["prose"] = partial(with_symbols, names=names)
     templates.filters["is_figure"] = lambda entry: isinstance(entry, table.Number)
-    page = templates.from_string((files / "report.html").read_text("utf-8")).render(
+    render = partial(
+        templates.from_string((files / "report.html").read_text("utf-8")).render,
         look=Markup((files / "report.css").read_text("utf-8")),
         widest=WIDEST_TABLE,
         longest=LONGEST_OPEN,
         **contents,
     )
-    return page.replace(_FONTS, f"<style>\n{_font_faces(page)}</style>", 1)
+    fonts = _font_faces(render(pictures=[ReportFigure("", "", "")] * len(pictures)))
+    # The later ones more often need the map, and are then drawn here while the first is drawn elsewhere.
+    drawn = [picture() for picture in reversed(pictures)][::-1]
+    return render(pictures=drawn).replace(_FONTS, f"<style>\n{fonts}</style>", 1)
 
 
 def _table_entry(text: str, names: Sequence[str]) -> str:
@@ -88,6 +93,11 @@ def _font_faces(page: str) -> str:
 
 def _font_subset(name: str, signs: str) -> str:
     """Return these signs of a font that matplotlib ships, as WOFF in base 64."""
+    # Imported late, while the figures are drawn. `FigureProcess` would take matplotlib for a user's style.
+    import matplotlib as mpl
+    from fontTools import subset
+    from fontTools.ttLib import TTFont
+
     # The names are kept for the font's licence, which is among them.
     options = subset.Options(hinting=False, name_IDs=["*"])
     options.drop_tables += ["FFTM"]

@@ -13,7 +13,7 @@ from scanner.indicators.measures import measure_quantities
 from scanner.output.plot.kinds import default_kinds
 from scanner.output.plot.panels.measure_maps import scale_for
 from scanner.output.plot.parts import style
-from scanner.output.report.sections import ReportFigure
+from scanner.output.report.figures import ReportFigure
 from unfinished import PLANE_FILE, plane
 
 ASKED = {"m": "mean(x)", "s": "std(x)", "low": "min(x)", "high": "max(x)"}

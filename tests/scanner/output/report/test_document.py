@@ -6,6 +6,8 @@ import io
 import math
 import re
 import shlex
+import subprocess
+import sys
 from html.parser import HTMLParser
 
 import pytest
@@ -16,7 +18,7 @@ from PIL import Image
 import scanner
 from scanner.execution.run import Run
 from scanner.output.report import document
-from scanner.output.report.sections import ReportFigure
+from scanner.output.report.figures import ReportFigure
 from scanner.output.report.template import WIDEST_TABLE
 
 HOSTILE = '<script>alert("$1")</script> & {{ 7*7 }}'
@@ -115,6 +117,18 @@ def test_it_needs_nothing_else_and_a_user_s_text_stays_text(page):
     assert [round(Image.open(io.BytesIO(png)).width / 220 * 2.54, 1) for png in images] == [8.5, 17] * 2
     fonts = [base64.b64decode(url.partition(",")[2]) for url in re.findall(r"url\((.*?)\)", page.source)]
     assert [ord("ρ") in TTFont(io.BytesIO(font)).getBestCmap() for font in fonts] == [True, True]
+
+
+def test_the_command_has_a_child_draw_the_figures_and_writes_the_same_page(page, tmp_path):
+    (tmp_path / "my map.toml").write_text(DELAYED, "utf-8")
+    code = (
+        "import atexit, sys, scanner.cli; scanner.output.figure_process.usable_cores = lambda: 2;"
+        "atexit.register(lambda: print('matplotlib.figure' in sys.modules)); scanner.cli.main()"
+    )
+    command = [sys.executable, "-c", code, "report", "my map.toml", "-o", "a.html", "--at", "rho=1.2:2.2:11"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    assert done.stdout.split()[-1] == b"False"
+    assert Page(tmp_path / "a.html").source == page.source
 
 
 def test_the_cells_of_an_earlier_run_are_read_and_those_of_another_scan_are_not(

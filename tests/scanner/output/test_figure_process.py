@@ -14,8 +14,8 @@ OWN = "def hump(x, *, r=3.2):\n    return r * x * (1 - x)\n"
 
 COMMAND = """
 import sys
-import scanner.cli.figure_process, scanner.cli.run
-scanner.cli.figure_process.usable_cores = lambda: 2
+import scanner.output.figure_process, scanner.cli.run
+scanner.output.figure_process.usable_cores = lambda: 2
 show = scanner.cli.run.show_rows
 SLOW = "matplotlib", "pandas", "xarray", "dask", "sympy", "rich", "scipy.optimize", "scipy.special"
 def show_imports(*rows):
