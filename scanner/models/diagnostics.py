@@ -10,11 +10,13 @@ from pathlib import Path
 
 import jax
 
+import scanner_kernels
 from scanner.errors import InputError
 
 _LIBRARY_FOLDERS = tuple(
     {sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")}
     | {str(Path(jax.__file__).parent), f"{Path(__file__).parent.parent}{os.sep}", "<frozen"}
+    | {f"{Path(scanner_kernels.__file__).parent}{os.sep}"}  # In a checkout it lies apart.
 )
 _IMPORT = "with 'import jax.numpy as jnp'"
 

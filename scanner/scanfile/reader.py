@@ -49,7 +49,7 @@ def read_scan(path: str | os.PathLike[str], at: At | None = None, result: Path |
     """Read and check a scan file. If it names a Python file, that file is run.
 
     A value in `at` fixes its name in place of any axis, and a range makes it an axis. If a file of links has
-    gone, they are taken from `result`, or by default from the one that `scanner run` would write.
+    gone, they are taken from `result`, or else from the one that `scanner run` would write.
     """
     folder = Path(path).parent
     with opened(Path(path)) as tables:

@@ -21,7 +21,7 @@ def space_in_file(table: Mapping[str, Any], scan_file: Path, result: Path | None
     path = link_file(table.get("edges"), scan_file.parent)
     if path is None or path.exists():
         return read_space(table, scan_file.parent)
-    for candidate in [result] if result else [Path(f"{scan_file.stem}.h5"), scan_file.with_suffix(".h5")]:
+    for candidate in filter(None, [result, Path(f"{scan_file.stem}.h5"), scan_file.with_suffix(".h5")]):
         if (stored := _graph_in(candidate)) is None or stored.file != path.name:
             continue
         warnings.warn(f"{path} has gone, so its links are taken from {candidate}.", stacklevel=1)

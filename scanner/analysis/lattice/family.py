@@ -44,7 +44,7 @@ def uniform_scan(scan: Scan) -> Scan:
         return tuple(uniform_image(traced, given))
 
     uniform = replace(model, function=function, space=None, recipe=None)
-    return replace(scan, model=uniform, start_formulas={}, measures=None)
+    return replace(scan, model=uniform, start_formulas={}, start_patterns={}, measures=None)
 
 
 class LatticeFamily(Family):

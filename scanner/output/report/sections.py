@@ -96,6 +96,8 @@ def _value(scan: Scan, name: str) -> Markup:
         spacing = ", on a log scale" if axis.range and axis.range.scale == "log" else ""
         ends = _numeral(axis.values[0]), _numeral(axis.values[-1])
         return Markup("{:,} values from {} to {}{}").format(len(axis.values), *ends, spacing)
+    if name in scan.start_patterns:
+        return Markup("given site by site")
     if formula := {**scan.model.ties, **scan.start_formulas}.get(name):
         model = scan.model
         plain = model.program().understood(formula)

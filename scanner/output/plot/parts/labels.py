@@ -124,6 +124,8 @@ def settings(dataset: xr.Dataset, values: Mapping[str, float | str]) -> list[str
 def _setting(dataset: xr.Dataset, name: str, value: float | str) -> str:
     if name == "direction" and isinstance(value, str):
         return f"swept {plain(value)}"
+    if isinstance(value, Mapping):  # The digest of an array.
+        return f"{axis_symbol(dataset, name)} given site by site"
     # A tied parameter, or a start that depends on the parameters, is a formula.
     shown = _VALUE.sub(lambda x: symbol(x[0]), plain(value)) if isinstance(value, str) else number(value)
     return f"{axis_symbol(dataset, name) or symbol(name)} = {shown}"
