@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanner.description.links import Rows, graph_of
+from scanner.description.links import Rows, graph_of, matrix_rows
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.limits import MAX_LINK_FILE_BYTES
 
@@ -243,17 +243,6 @@ def _as_matrix(table: _Table) -> Rows | None:
     ):
         return None
     matrix = np.stack([_numbers(table, k + labelled, 0.0) for k in range(size)], axis=1)
-    is_symmetric = np.allclose(matrix, matrix.T, atol=0)
-    if size == 3 and is_symmetric and not matrix.diagonal().any():
-        raise InputError(
-            f"these may be three links, or the adjacency matrix of three sites. {_NAME_THE_COLUMNS}, and "
-            "give each link a line."
-        )
-    if size == 3 or (size == 4 and not is_symmetric and not labelled and _counts_rows(cells[0])):
+    if size == 4 and not labelled and _counts_rows(cells[0]) and (matrix != matrix.T).any():
         return None
-    # Its diagonal names every site, and a link's two entries are both kept so that they are compared.
-    sites, others = np.nonzero((matrix != 0) | (matrix.T != 0) | np.eye(size, dtype=bool))
-    return Rows(
-        np.stack([sites, others, matrix[sites, others]], axis=1),
-        lambda row: f"the matrix's line {table.lines[sites[row]]}",
-    )
+    return matrix_rows(matrix, lambda row: f"line {table.lines[row]}")

@@ -30,6 +30,8 @@ class Rows(NamedTuple):
     """Names a row for a message."""
     first: int | None = None
     """Where the numbers start if they do not show it. None if that cannot be told."""
+    sites: int | None = None
+    """How many there are, if the rows come from a matrix."""
 
 
 def graph_of(rows: Rows, sites: int | None) -> Graph:
@@ -42,13 +44,15 @@ def graph_of(rows: Rows, sites: int | None) -> Graph:
         "a site is a whole number, from 0 or from 1": ~is_whole.all(axis=1),
         f"a site's number is beyond the limit of {MAX_SITES:,} sites": (ends > MAX_SITES).any(axis=1),
         "a weight is a finite number, and not negative": ~(np.isfinite(weights) & (weights >= 0)),
-        "this links a site to itself. Remove it": (ends[:, 0] == ends[:, 1]) & (weights != 0),
+        "this links a site to itself. Remove it": ends[:, 0] == ends[:, 1],
     }
     for cause, faulty in faults.items():
         if faulty.any():
             row = int(faulty.argmax())
             raise InputError(f"{rows.place(row)}: {cause}; found {_shown(rows.values[row])}.")
-    sites, first = _numbering(ends.astype(np.int64), sites, rows.first)
+    if rows.sites and sites not in (None, rows.sites):
+        raise InputError(f"this is the adjacency matrix of {rows.sites:,} sites, but sites is {sites:,}.")
+    sites, first = _numbering(ends.astype(np.int64), rows.sites or sites, rows.first)
     links = _undirected(ends.astype(np.int64) - first, weights, sites, rows)
     if not len(links.weights):
         raise InputError("every weight is 0, so there are no links.")
@@ -58,18 +62,38 @@ def graph_of(rows: Rows, sites: int | None) -> Graph:
 
 
 def listed_rows(given: Any) -> Rows:
-    """The rows of a list, an array or a data frame. Unless they show otherwise, they count from 0."""
+    """The links in a list, an array or a data frame. Unless they show otherwise, they count from 0."""
     example = "as in [[0, 1], [1, 2, 0.5]]"
     given = np.asarray(given).tolist() if hasattr(given, "__array__") else given
     if isinstance(given, dict) or not isinstance(given, Iterable):
         raise InputError(f"give the name of a file, or rows of two sites and any weight, {example}.")
-    values = []
-    for number, row in enumerate(given, 1):
-        row = list(row) if isinstance(row, list | tuple | np.ndarray) else [row]
+    rows = [list(row) if isinstance(row, list | tuple | np.ndarray) else [row] for row in given]
+
+    def place(row: int) -> str:
+        return f"row {row + 1}"
+
+    is_square = all(len(row) == len(rows) and all(map(_is_number, row)) for row in rows)
+    if is_square and (matrix := matrix_rows(np.array(rows, float), place)):
+        return matrix
+    for k, row in enumerate(rows):
         if len(row) not in (2, 3) or not all(map(_is_number, row)):
-            raise InputError(f"row {number} must be two sites and any weight, {example}; found {row!r:.60}.")
-        values.append([*row, 1.0][:3])
-    return Rows(np.array(values, float), lambda row: f"row {row + 1}", first=0)
+            raise InputError(f"{place(k)} must be two sites and any weight, {example}; found {row!r:.60}.")
+    return Rows(np.array([[*row, 1.0][:3] for row in rows], float), place, first=0)
+
+
+def matrix_rows(matrix: np.ndarray, place: Callable[[int], str]) -> Rows | None:
+    """The links of a square table that is an adjacency matrix. None if it is a short list of links."""
+    if len(matrix) == 3 and np.array_equal(matrix, matrix.T) and not matrix.diagonal().any():
+        raise InputError(
+            "these may be three links, or the adjacency matrix of three sites. List each link once, as its "
+            "two sites and any weight."
+        )
+    if len(matrix) <= 3:
+        return None
+    # Both entries of a link are kept, so that they are compared.
+    sites, others = np.nonzero((matrix != 0) | (matrix.T != 0))
+    values = np.stack([sites, others, matrix[sites, others]], axis=1)
+    return Rows(values, lambda row: f"the matrix's {place(sites[row])}", 0, len(matrix))
 
 
 def _is_number(value: Any) -> bool:

@@ -97,6 +97,10 @@ def split_patterns(model: Model, given: Any) -> tuple[Any, dict[str, np.ndarray]
         return given, {}
     shape = model.space.geometry.shape
     if hasattr(given, "__array__") and np.ndim(given) == len(shape) + 1:
+        if np.shape(given)[:-1] != shape:
+            raise InputError(
+                f"[start] as one array has the sites {shape}, then the variables; found {np.shape(given)}."
+            )
         given = list(np.moveaxis(np.asarray(given), -1, 0))
     elif hasattr(given, "__array__") and np.shape(given) == shape and len(model.variables) == 1:
         given = [given]

@@ -152,12 +152,21 @@ def test_a_link_of_no_weight_settles_the_numbering(saved):
     assert links_of(saved("1,2\n2,3\n3,4,0", sites=4)) == [[0, 1, 1], [1, 2, 1]]
 
 
+def test_a_matrix_names_every_site_and_is_never_taken_for_a_list():
+    padded = read_space({"edges": np.pad(MATRIX, 1)})
+    assert (padded.geometry.sites, links_of(padded)) == (7, (np.array(LINKS) + np.array([1, 1, 0])).tolist())
+    with pytest.raises(InputError, match="matrix of 5 sites, but sites is 6"):
+        read_space({"edges": MATRIX, "sites": 6})
+    with pytest.raises(InputError, match="three links, or the adjacency matrix"):
+        read_space({"edges": 1 - np.eye(3)})
+
+
 def test_typed_links_count_from_zero_unless_they_show_otherwise():
     assert links_of(read_space({"sites": 4, "edges": [[1, 2]]})) == [[1, 2, 1]]
     assert links_of(read_space({"sites": 2, "edges": [[1, 2]]})) == [[0, 1, 1]]
 
 
-@pytest.mark.parametrize("edges", [np.array(LINKS), FRAME, map(tuple, LINKS)])
+@pytest.mark.parametrize("edges", [np.array(LINKS), MATRIX, FRAME, map(tuple, LINKS)])
 def test_python_may_give_any_rows(edges):
     assert links_of(read_space({"edges": edges})) == LINKS
 

@@ -1,4 +1,4 @@
-"""[space] in scan files and calls: what is read, with no orbit followed."""
+"""[space] in scan files and calls: what is read, and that it is what is run."""
 
 import json
 import re
@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import scanner
+from scanner.api import result_of
 from scanner.description.layout import MAX_LATTICE_VALUES, layout_of
 from scanner.description.printing import in_words
 from scanner.description.validation import describe
@@ -79,6 +80,32 @@ def test_a_left_side_may_name_the_site(read, key, x):
     assert model.understood == {"x'": "r*x + d*x_lag1[i+1]", "x_lag1'": "x"}
 
 
+def test_an_orbit_with_every_kind_of_index_is_that_of_a_plain_loop(read):
+    equation = "r*cos(x_{i+1,j}(n-1)) + d*f[i,j-2] + 0.1*sin(i - j)*(x*f)[i-1]"
+    more = "[definitions]\nf = 'x^2'\n[orbit]\ntransient = 0\nsteps = 16"
+    scan = read(
+        lattice(equation, "r*i/9", "0.5 + 0.2*random()", "sites = [4, 3]\nboundary = 'no-flux'", more)
+    )
+    rates = start_of(read(lattice(start="r", r="0.5 + 0.2*random()", space="sites = [4, 3]"))).reshape(4, 3)
+    before = x = rates * np.arange(4)[:, None] / 9
+    for found in result_of(scan).trajectory.sel(variable="x").values:
+        np.testing.assert_allclose(found, x, atol=1e-13)
+        new = np.empty((4, 3))
+        for i, j in np.ndindex(4, 3):
+            up, down, left = min(i + 1, 3), max(i - 1, 0), [1, 0, 0][j]
+            new[i, j] = rates[i, j] * np.cos(before[up, j]) + 0.1 * x[i, left] ** 2
+            new[i, j] += 0.1 * np.sin(i - j) * x[down, j] ** 3
+        before, x = x, new
+
+
+def test_a_python_file_takes_a_space(read, tmp_path):
+    body = "    return scanner.neighbours(scanner.models.logistic(x, r=r))"
+    (tmp_path / "maps.py").write_text(f"import scanner\ndef ring(x, *, r=3.0):\n{body}")
+    scan = read("model = 'maps.py:ring'\n[parameters]\nr = '3 + i'\n[start]\nx = 'r'\n[space]\nsites = 3")
+    assert {"neighbours", "site_index"} <= set(trace(scan.model).operations)
+    assert start_of(scan).tolist() == [3, 4, 5]
+
+
 def test_rates_over_a_space_are_discretised(read):
     text = lattice(key="dx_i/dt", more="[discretize]\nmethod = 'rk4'").replace("[map]", "[ode]")
     assert trace(read(text).model).operations["laplacian"] == 4
@@ -106,6 +133,8 @@ def test_each_random_has_a_stream_of_its_own_that_other_lines_do_not_change():
     streams = np.array([x, y, second, tie, other_seed])
     assert np.abs(np.corrcoef(streams) - np.eye(5)).max() < 0.06
     assert np.abs(np.sort(streams) - np.linspace(-1, 1, 4000)).max() < 0.06
+    # Other numbers would mix two scans in a result that a later release finishes.
+    assert x[:2].tolist() == [0.9096193723003905, -0.3693155319185788]
     assert drawn({"y": "2*random()", "x": "random()"}, {"d": "random()"}).tolist() == [[*x], [*2 * y]]
 
 

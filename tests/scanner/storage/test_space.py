@@ -13,7 +13,6 @@ from scanner.errors import InputError
 from scanner.models.tracing import trace
 from scanner.output.rescans import scan_of_result, single_orbit
 from scanner.scanfile import read_scan
-from unfinished import leave_unfinished, tiles
 
 LINKS = "from;to;weight\n1;2;0,5\n2;3;1\n3;4;1\n4;1;2\n"
 GRAPH = """\
@@ -61,14 +60,23 @@ def test_a_graph_gives_what_it_gave_when_its_format_was_new(graph):
 
 
 def test_a_scan_goes_on_once_its_file_of_links_has_gone(graph, tmp_path, monkeypatch):
-    monkeypatch.setattr("unfinished.TileEngine", LatticeEngine)
-    whole, output = scanner.run(graph), tmp_path / "out.h5"
-    partial = leave_unfinished(output, 1, lambda path, **how: scanner.run(graph, path, **how), size=2)
-    xr.testing.assert_identical(scanner.load(partial).link_weight, whole.link_weight)
+    whole, output, asked, compute = scanner.run(graph), tmp_path / "out.h5", [], LatticeEngine.tiles
+
+    def second_is_interrupted(engine, units):
+        asked.append(list(units))
+        if len(asked) == 2:
+            raise KeyboardInterrupt
+        return compute(engine, units)
+
+    monkeypatch.setattr(LatticeEngine, "tiles", second_is_interrupted)
+    monkeypatch.setattr("scanner.execution.executor.tile_size", lambda *_: 2)
+    with pytest.raises(KeyboardInterrupt):
+        scanner.run(graph, output, threads=1)
+    xr.testing.assert_identical(scanner.load(output).link_weight, whole.link_weight)
     graph.with_name("links.csv").unlink()
-    with tiles(2) as computed, pytest.warns(UserWarning, match="has gone, so its links are taken from"):
-        xr.testing.assert_identical(scanner.run(graph, output), whole)
-    assert computed == [2, 3]
+    with pytest.warns(UserWarning, match="has gone, so its links are taken from"):
+        xr.testing.assert_identical(scanner.run(graph, output, threads=1), whole)
+    assert asked == [[0, 1], [2, 3], [2, 3]]
     graph.write_text(GRAPH.replace("links.csv", "other.csv"))
     with pytest.raises(InputError, match="there is no such file"):
         scanner.run(graph, output)
