@@ -251,11 +251,14 @@ def _new_figure(
 
     # Loading a backend may change settings, as a notebook's does. That must not be undone with ours.
     new = plt.figure(FigureClass=PaperFigure, dpi=spec.dpi)
+    keep_fitted(new)
     try:
-        keep_fitted(compose(dataset, kinds, new, spec, panels))
+        compose(dataset, kinds, new, spec, panels)
     except BaseException:
         plt.close(new)
         raise
+    if "inline" in plt.get_backend():
+        new.stale = False  # A notebook draws it to show it, and IPython would first draw it for nobody.
     return new
 
 

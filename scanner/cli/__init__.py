@@ -75,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Exit with 0 when done, 1 when a check or a run failed, and 2 for bad input."""
     if arguments is None:
         # The process is ours. Looking for garbage while JAX loads, and at exit, takes a fifth of a short run.
-        gc.set_threshold(COLLECT_AFTER)
+        gc.set_threshold(0 if sys.argv[1:2] == ["plot"] else COLLECT_AFTER)  # One figure leaves little.
         atexit.register(gc.freeze)
         cuda.defer_gpu_init()
         hide_dask()

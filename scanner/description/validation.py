@@ -24,14 +24,13 @@ from scanner.description.space import read_space
 from scanner.description.starts import read_start, split_patterns
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.indicators.measures import StoredFunction
+from scanner.indicators.samples import DIAGRAM_SAMPLES
 from scanner.limits import MAX_AXES, MAX_CELLS
 from scanner.models.catalog import ModelLike, find_model
 from scanner.models.definition import Model, StartLike, finite
 from scanner.models.forcing import require_determinism, warn_of_frozen_randomness, warn_of_unused_forcing
 from scanner.models.ties import tied
 
-DIAGRAM_SAMPLES = 256
-"""Points kept per cell on one axis, where the natural figure is a bifurcation diagram."""
 MAX_DIAGRAMS = 5
 """Listed values of a second axis, each of which still gets a diagram of its own."""
 

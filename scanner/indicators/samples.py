@@ -6,6 +6,9 @@ from typing import Any
 from scanner.indicators.declaration import Arrays, Indicator, Quantity
 from scanner.limits import MAX_SAMPLES
 
+DIAGRAM_SAMPLES = 256
+"""Points kept per cell on one axis, where the natural figure is a bifurcation diagram."""
+
 
 def quantities(count: int) -> list[Quantity]:
     dims = {"sample": count, "variable": None}

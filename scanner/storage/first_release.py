@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from scanner.description.scan import Scan
-from scanner.description.validation import DIAGRAM_SAMPLES, MAX_DIAGRAMS
+from scanner.description.validation import MAX_DIAGRAMS
 from scanner.errors import InputError
+from scanner.indicators.samples import DIAGRAM_SAMPLES
 from scanner.models.tracing import jaxpr_of, trace
 from scanner.storage.files import PARTIAL, beside, open_result
 from scanner.storage.format import attrs_of, opened

@@ -18,8 +18,8 @@ from matplotlib.patheffects import withStroke
 from scanner.api import result_of
 from scanner.description.layout import affordable_states
 from scanner.description.spans import Span
-from scanner.description.validation import DIAGRAM_SAMPLES
 from scanner.errors import InputError, ScannerError, listing
+from scanner.indicators.samples import DIAGRAM_SAMPLES
 from scanner.models.catalog import ModelLike
 from scanner.output.explorer.redrawing import LayoutOnChange, show_at_once
 from scanner.output.plot.kinds import choose_kinds, kinds_of, panels_of, shown_replicates

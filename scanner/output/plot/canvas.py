@@ -3,7 +3,9 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -11,10 +13,12 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 
+from scanner.execution.cores import usable_cores
+
 COMPRESSION = 3
 """Of zlib's nine levels. The usual 6 takes twice as long, for a file that is a fifth smaller."""
-BAND_ROWS = 32
-"""Filtered and compressed at a time, so that they stay in the processor's cache."""
+BAND_ROWS = 128
+"""Compressed on their own, so that any number of cores can share the work and give the same bytes."""
 METRES_PER_INCH = 0.0254
 
 
@@ -62,23 +66,33 @@ def _encode_png(pixels: np.ndarray, dpi: float) -> bytes:
     Pillow tries every filter on every row, which takes longer than drawing the figure did.
     """
     height, width, _ = pixels.shape
-    rows, packer, packed = pixels.reshape(height, -1), zlib.compressobj(COMPRESSION), []
-    up_filter, eight_bit_rgba, metres = 2, (8, 6, 0, 0, 0), 1
-    lines = np.full((BAND_ROWS, 1 + rows.shape[1]), up_filter, np.uint8)
-    for first in range(0, height, BAND_ROWS):
-        band = rows[first : first + BAND_ROWS]
-        lines[0, 1:] = band[0] - (rows[first - 1] if first else 0)
-        np.subtract(band[1:], band[:-1], out=lines[1 : len(band), 1:])
-        packed.append(packer.compress(lines[: len(band)].data))
+    eight_bit_rgba, metres, zlib_header = (8, 6, 0, 0, 0), 1, b"\x78\x5e"
+    packed, checksum = [], zlib.adler32(b"")
+    with ThreadPoolExecutor(usable_cores()) as threads:
+        for lines, deflated in threads.map(partial(_pack_band, pixels), range(0, height, BAND_ROWS)):
+            checksum = zlib.adler32(lines, checksum)
+            packed.append(deflated)
     density = round(dpi / METRES_PER_INCH)
     chunks = (
         b"IHDR" + struct.pack(">2I5B", width, height, *eight_bit_rgba),
         b"tEXtSoftware\0" + f"Matplotlib {mpl.__version__}".encode(),
         b"pHYs" + struct.pack(">2IB", density, density, metres),
-        b"".join([b"IDAT", *packed, packer.flush()]),
+        b"".join([b"IDAT", zlib_header, *packed, struct.pack(">I", checksum)]),
         b"IEND",
     )
     framed = (
         struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each)) for each in chunks
     )
     return b"".join([b"\x89PNG\r\n\x1a\n", *framed])
+
+
+def _pack_band(pixels: np.ndarray, first: int) -> tuple[memoryview, bytes]:
+    """Return a band's filtered rows, and its part of one stream of DEFLATE."""
+    rows, up_filter = pixels.reshape(len(pixels), -1), 2
+    band = rows[first : first + BAND_ROWS]
+    lines = np.empty((len(band), 1 + rows.shape[1]), np.uint8)
+    lines[:, 0], lines[0, 1:] = up_filter, band[0] - (rows[first - 1] if first else 0)
+    np.subtract(band[1:], band[:-1], out=lines[1:, 1:])
+    packer = zlib.compressobj(COMPRESSION, wbits=-zlib.MAX_WBITS)
+    ending = zlib.Z_SYNC_FLUSH if first + BAND_ROWS < len(rows) else zlib.Z_FINISH
+    return lines.data, packer.compress(lines.data) + packer.flush(ending)

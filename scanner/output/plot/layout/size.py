@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 
 from scanner.errors import InputError
 from scanner.output.plot.layout.grid import ACROSS_PAD, UPRIGHT_PAD, PanelGrid
@@ -73,6 +74,8 @@ def fit_figure(figure: Figure, layout: Layout, spec: FigureSpec) -> None:
             break
     else:
         grid.columns.unit, grid.rows.unit = units
+    if figure.get_layout_engine() is None:
+        _fix_axis_labels(figure)
     if spec.width:
         grid.columns.stretch_margins(spec.width)
     grid.place()
@@ -112,6 +115,17 @@ def _fills_width(grid: PanelGrid, spec: FigureSpec) -> bool:
         return True
     spare = (spec.width - grid.columns.total()) / len(grid.columns)
     return SPARE_WIDTH[0] <= spare <= SPARE_WIDTH[1]
+
+
+def _fix_axis_labels(figure: Figure) -> None:
+    """Keep the labels where they were measured. Drawing would measure every tick again to place them."""
+    for ax in (part for each in figure.axes if each.name != "3d" for part in (each, *each.child_axes)):
+        for axis, along in ((ax.xaxis, (1, 0)), (ax.yaxis, (0, 1))):
+            place = np.multiply(axis.label.get_position(), along)
+            pixel = axis.label.get_transform().transform(axis.label.get_position())
+            across, up = (pixel - ax.transAxes.transform(place)) / figure.dpi
+            moved = ax.transAxes + ScaledTranslation(across, up, figure.dpi_scale_trans)
+            axis.set_label_coords(place[0], place[1], moved)
 
 
 def _place_under_title(figure: Figure, grid: PanelGrid) -> None:

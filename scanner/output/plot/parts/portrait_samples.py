@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from scanner.errors import InputError, ScannerError
+from scanner.indicators.samples import DIAGRAM_SAMPLES
 from scanner.output.plot.parts.data import chosen_values, variables_of
 from scanner.storage.space import index_names
 from scanner_kernels.regimes import APERIODIC, Regime
@@ -28,8 +29,6 @@ def with_portrait_samples(cell: xr.Dataset) -> xr.Dataset:
         or index_names(cell.attrs)
     ):
         return cell
-    from scanner.description.validation import DIAGRAM_SAMPLES
-
     if cell.sizes.get("sample") != DIAGRAM_SAMPLES:
         return cell
     if (longer := _followed_further(cell)) is None:

@@ -1,4 +1,5 @@
 import io
+import zlib
 
 import numpy as np
 import pytest
@@ -18,6 +19,9 @@ def noisy(kind, rows):
 def saved(figure, **options):
     figure.savefig(stream := io.BytesIO(), format="png", **options)
     Image.open(stream).verify()
+    # Pillow stops at the last pixel. Other readers go on to the stream's end and its checksum.
+    if type(figure) is PaperFigure:
+        zlib.decompress(stream.getvalue().partition(b"IDAT")[2])
     return Image.open(stream)
 
 

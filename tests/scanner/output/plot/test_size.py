@@ -11,7 +11,6 @@ from crowding_checks import drawn_texts, faults_of
 from painted import made_up
 from scanner import InputError, plot
 from scanner.output.plot.kinds import kinds_of
-from scanner.output.plot.layout.size import keep_fitted
 from scanner.output.plot.saving import draw_figure
 
 COLUMN = {"width": "8.5cm"}
@@ -124,13 +123,14 @@ PAGES = {
 @pytest.mark.parametrize("page", PAGES)
 def test_in_one_column_no_text_is_small_and_nothing_overlaps(page):
     make, kinds = PAGES[page]
-    figure = draw_figure(make(), kinds, label=WORDY, dpi=100, **COLUMN)
+    result = make()
+    figure = draw_figure(result, kinds, label=WORDY, dpi=100, **COLUMN)
     assert figure.get_figwidth() * 2.54 == pytest.approx(8.5)
     assert faults_of(figure) == []
     assert min(ax.bbox.width for ax in figure.axes) > 0.2 * figure.bbox.width
-    # From Python, matplotlib's own layout takes over, and must find little to mend.
+    # From Python, matplotlib's own layout takes over, and must come to much the same.
     fitted = np.array([ax.bbox.extents for ax in figure.axes])
-    keep_fitted(figure)
+    figure = plot.figure(result, kinds, label=WORDY, **COLUMN)
     assert faults_of(figure) == []
     assert np.array([ax.bbox.extents for ax in figure.axes]) == pytest.approx(fitted, abs=6)
 
