@@ -112,7 +112,10 @@ def _table_of(lines: dict[int, str]) -> _Table:
 def _cells(line: str, separator: str) -> list[str]:
     """The cells of a line, up to its last that is not empty."""
     line = line.replace("\t", " ").strip() if separator == " " else line
-    parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    try:
+        parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise InputError(f"this is no row of a table: {line:.40}…") from None
     cells = [part.strip().strip("'") for part in parts]
     while cells and not cells[-1]:
         cells.pop()
@@ -178,17 +181,36 @@ def _named_columns(table: _Table, path: Path) -> list[int]:
     return [*ends, *weight]
 
 
-def _unnamed(table: _Table) -> Rows:
-    """The links of a table with no header, whose first column may count the rows, as that of pandas does."""
-    width, first_row = len(table.columns), [column[0] for column in table.columns]
-    if first_row == list(map(str, range(width))) and not table.header and len(table.lines) > 2:
+def _require_first_link(table: _Table) -> None:
+    """Refuse a first row of numbers that may be no link."""
+    first_row = [column[0] for column in table.columns]
+    if first_row == list(map(str, range(len(first_row)))) and len(table.lines) > 2:
         for column in table.columns:
             if all(re.search("[.,]", cell) for cell in column[1:]):
                 raise InputError(
                     f"line {table.lines[0]} may be a link, or the header that pandas gives to columns with "
                     f"no names. {_NAME_THE_COLUMNS}, or in its place."
                 )
-    if width == 4 and _counts_rows(table.columns[0]):
+    named_below = {cell for column in table.columns[:2] for cell in column[1:]}
+    sizes = [str(len(named_below)), str(len(table.lines) - 1)]
+    if [*filter(None, first_row)] == sizes and not named_below.issuperset(sizes):
+        raise InputError(
+            f"line {table.lines[0]} may be a link, or the numbers of sites and of links. Remove it, or put a "
+            "header above it."
+        )
+
+
+def _unnamed(table: _Table) -> Rows:
+    """The links of a table with no header, whose first column may count the rows, as that of pandas does."""
+    width = len(table.columns)
+    if not table.header:
+        _require_first_link(table)
+    # Whole numbers in a fourth column may instead be the decimals of a weight that has a comma.
+    if (
+        width == 4
+        and _counts_rows(table.columns[0])
+        and not (_is_whole(table, 3) and _is_graph(table, [0, 1]))
+    ):
         return _rows(table, [1, 2, 3])
     if width > 3:
         line = next(line for line, cell in zip(table.lines, table.columns[-1], strict=True) if cell)
@@ -219,6 +241,10 @@ def _may_count_rows(table: _Table) -> bool:
 
 def _counts_rows(column: tuple[str, ...]) -> bool:
     return any(all(cell == str(k) for k, cell in enumerate(column, first)) for first in (0, 1))
+
+
+def _is_whole(table: _Table, k: int) -> bool:
+    return all(cell.isdigit() for cell in table.columns[k] if cell)
 
 
 def _is_graph(table: _Table, columns: list[int]) -> bool:

@@ -22,7 +22,7 @@ from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps.system import System
 
 _STAND_IN = 0.375
-"""What an operator gives at a lone site, as a share of its operand. It cancels no usual term."""
+"""What a coupling gives at a lone site, as a share of its operand. It cancels no usual term."""
 
 
 def with_checked_operators(model: Model, traced: Any) -> Any:
@@ -70,15 +70,21 @@ def _are_whole(*numbers: Any) -> bool:
     return all(hasattr(each, "__index__") and not isinstance(each, Array) for each in numbers)
 
 
-def at_one_site(system: System) -> Callable[[Array, Array], Array]:
-    """The map as `System.point` gives it, with a plain stand-in for each operator over the sites.
+def at_one_site(system: System) -> Callable[[Array, Array, Array], Array]:
+    """The map as `System.point` gives it, at a site of this number, with a stand-in for each coupling.
 
     It is no step of the lattice, but depends on the time as that does.
     """
     if not isinstance(system, LatticeSystem):
-        return system.point
+        return lambda x, p, _: system.point(x, p)
 
-    def stand_in(_: Operation, operands: list[Any]) -> Any:
-        return _STAND_IN * operands[0] if operands else jnp.asarray(_STAND_IN)
+    def point(x: Array, p: Array, site: Array) -> Array:
+        def stand_in(operation: Operation, operands: list[Any]) -> Any:
+            if operands:
+                return _STAND_IN * operands[0]
+            values = system.space.index if operation.name == INDEX else system.space.draws
+            return jnp.asarray(values(*operation.params.values()), float)[site]
 
-    return lambda x, p: jnp.stack(evaluate_with(system.traced, [*x, *p], stand_in))
+        return jnp.stack(evaluate_with(system.traced, [*x, *p], stand_in))
+
+    return point

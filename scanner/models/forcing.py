@@ -165,11 +165,12 @@ def require_repetition(model: Model, parameters: np.ndarray, start: np.ndarray) 
     state = np.where(state == 0, 0.5, state) * random.uniform(0.5, 1, state.shape)
     noise = random.uniform(-1, 1, (len(model.noise), len(n)))
     later = n + periods * model.period
+    site = np.arange(len(n)) % (model.space.geometry.sites if model.space else 1)
 
     with jax.enable_x64(True), jax.default_device(cpu_device()), np.errstate(all="ignore"):
-        images = jax.jit(jax.vmap(at_one_site(trace(model)), in_axes=1, out_axes=1))
+        images = jax.jit(jax.vmap(at_one_site(trace(model)), in_axes=(1, 1, 0), out_axes=1))
         wanted, *found = (
-            np.asarray(images(state, np.vstack([parameters[:, cell], time, noise])))
+            np.asarray(images(state, np.vstack([parameters[:, cell], time, noise]), site))
             for time in (later, n, n - _SWITCH_SHIFT * later, n + _SWITCH_SHIFT * later)
         )
         difference = np.array(found) - wanted

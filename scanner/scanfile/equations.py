@@ -65,8 +65,8 @@ def typed_model(table: str, tables: Mapping[str, Any], drivers: Notation, added:
         return image if len(image) > 1 else image[0]
 
     # Unless an equation uses them, these are a step, gains, settings that strayed from their table, or slips.
-    doubtful = {name for name in declared if resolve(name, list(added)) or table_for_key(name)} | set(axes)
-    left_out = doubtful - program.used
+    strayed = [name for name in declared if table_for_key(name, among_names=True)]
+    left_out = {*strayed, *axes, *(name for name in declared if resolve(name, list(added)))} - program.used
     left = "d{}/dt" if continuous else "{}'"
     understood = {name: program.understood(text) for name, text in definitions.items()}
     understood |= {left.format(name): program.understood(text) for name, text in formulas.items()}

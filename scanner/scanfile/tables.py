@@ -140,7 +140,7 @@ def normalise(raw: Mapping[str, Any]) -> dict[str, Any]:
             # A delayed value's start is its variable, even one called pi.
             if not (name == "start" and key.startswith(f"{value}_lag")):
                 # It may be a setting that has strayed, which the reader says once it knows the model's names.
-                with suppress(InputError) if table_for_key(key) else entry(name, key):
+                with suppress(InputError) if table_for_key(key, among_names=True) else entry(name, key):
                     values[key] = read(value)
     for name in {"definitions", "measures"} & set(tables):
         tables[name] = _plain_keys(tables[name], name)
@@ -177,14 +177,18 @@ def _rename_keys(
     return renamed
 
 
-def table_for_key(key: str) -> str | None:
-    """Where a fixed key belongs, in words that follow "belongs"."""
+def table_for_key(key: str, among_names: bool = False) -> str | None:
+    """Where a fixed key belongs, in words that follow "belongs".
+
+    `among_names` of a model, a key of [space] is one of them, since older scan files may have it so.
+    """
     if key.casefold() in ("model", "name"):
         return "at the top of the file, before any table"
     # Outside their tables these are far more often parameters, or a slip for max_period.
-    if key.casefold() in ("period", "order", "rates", "radius", "index"):
+    if key.casefold() in ("period", "order", "rates"):
         return None
-    homes = [f"[{name}]" for name, section in SECTIONS.items() if key.casefold() in section.types()]
+    sections = {name: each for name, each in SECTIONS.items() if not (among_names and name == "space")}
+    homes = [f"[{name}]" for name, section in sections.items() if key.casefold() in section.types()]
     return f"in {' or '.join(homes)}" if homes else None
 
 
@@ -313,7 +317,7 @@ def respelled(tables: Mapping[str, Any], model: Model) -> dict[str, Any]:
     result = dict(tables)
     for table in _KEYED_BY_NAME:
         for key in tables.get(table, ()):
-            if not resolve(key, names) and (home := table_for_key(key)):
+            if not resolve(key, names) and (home := table_for_key(key, among_names=True)):
                 raise EntryError(table, key, f"'{key}' belongs {home}, not in [{table}].")
         result[table] = _respell(_indexed_starts(tables.get(table, {}), model, table), names, table)
     for table, keys in _SETTINGS_WITH_NAMES.items():

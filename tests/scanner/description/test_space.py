@@ -174,7 +174,7 @@ def test_the_words_give_the_space_and_the_draws(read):
 
 
 def test_a_period_of_the_forcing_is_checked(read):
-    forced = lattice("x + d*laplacian(x*cos(pi*n))", more="[time]\nname = 'n'\nperiod = 2")
+    forced = lattice("x + d*laplacian((i == 3)*x*cos(pi*n))", more="[time]\nname = 'n'\nperiod = 2")
     assert read(forced).model.period == 2
     with pytest.raises(InputError, match="do not repeat with a period of 3"):
         read(forced.replace("period = 2", "period = 3"))
@@ -186,9 +186,10 @@ def test_sites_that_nothing_couples_are_warned_of(read):
 
 
 def test_a_file_with_no_space_keeps_the_names_of_one(read):
-    text = "[map]\nx = 'laplacian(1 + x) + random*i + sites'\n[start]\nx = 1\n[parameters]\n"
+    text = "[map]\nx = 'laplacian(1 + x) + random*i + index'\n[start]\nx = 'sites'\n[parameters]\n"
     scan = read(text + "laplacian = 2\nrandom = 3\ni = 4\nsites = 5\nradius = 6\nindex = 7")
-    assert scan.model(1.0, **scan.parameters) == 21
+    assert scan.model(1.0, **scan.parameters) == 23
+    assert scan.start == {"x": 5}
 
 
 @pytest.mark.parametrize(
