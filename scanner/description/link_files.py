@@ -14,7 +14,7 @@ from scanner.description.links import Rows, graph_of, matrix_rows
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.limits import MAX_LINK_FILE_BYTES
 
-_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?!N/A|[A-Z/0]+[!?])|%|//).*|^sep=.$")
+_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?!N/A|[A-Z/0]+[!?])|%|//).*|^sep=.$", re.MULTILINE)
 """A spreadsheet's error, such as #DIV/0!, is none."""
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -23,6 +23,8 @@ _ATTRIBUTES = re.compile(r"\{.*\}")
 _WEIGHT_ATTRIBUTE = re.compile(r"""['"][wW]eight['"]: *(?:np\.\w+\()?([^,})]+)""")
 _SEPARATORS = {";": ";", r"\|": "|", r",\s": ",", r'[\d"] +[-+.\d]|\d\t\t+\d': " ", "\t": "\t", ",": ","}
 """Each with the sign of it in a row. The comma is last, since it may be a decimal one."""
+_SAMPLED_LINES = 100
+"""The last so many show the separator."""
 
 _ROW_NUMBERS = re.compile(r"|unnamed: \d+|index|id|row|no\.?|nr\.?|edge|link|(edge|link)[ _]?id")
 _ENDS = re.compile("source|from|src"), re.compile("target|to|dst")
@@ -66,7 +68,7 @@ def _lines_of(path: Path) -> dict[int, str]:
     if "\0" in text:
         raise InputError("it is not plain text. Save the links as CSV, in UTF-8.")
     text = text.translate({0xA0: " ", 0x2212: "-", 0x1A: None})
-    lines = (_COMMENT.sub("", line) for line in re.split("\r?\r\n|\r|\n", text))
+    lines = _COMMENT.sub("", re.sub("\r?\r\n|\r", "\n", text)).split("\n")
     return {number: _with_plain_weight(line, number) for number, line in enumerate(lines, 1) if line.strip()}
 
 
@@ -85,12 +87,12 @@ def _with_plain_weight(line: str, number: int) -> str:
 
 def _table_of(lines: dict[int, str]) -> _Table:
     """Split the lines into cells. Above the first row of numbers are any titles, and then any header."""
-    candidates = [line.strip() for line in lines.values() if re.search(r"\d\D+\d", line)]
+    candidates = [line.strip() for line in [*lines.values()][-_SAMPLED_LINES:] if re.search(r"\d\D+\d", line)]
     typical = candidates[len(candidates) // 2] if candidates else ""
     separator = next((each for sign, each in _SEPARATORS.items() if re.search(sign, typical)), " ")
     rows = {number: row for number, line in lines.items() if any(row := _cells(line, separator))}
-    margin = min((next(k for k, cell in enumerate(row) if cell) for row in rows.values()), default=0)
-    rows = {number: row[margin:] for number, row in rows.items()}
+    while rows and not any(row[0] for row in rows.values()):
+        rows = {number: row[1:] for number, row in rows.items()}
     first = next((n for n, row in rows.items() if row[0] and sum(map(_is_number, row)) > 1), None)
     if first is None:
         raise InputError(
@@ -111,11 +113,13 @@ def _table_of(lines: dict[int, str]) -> _Table:
 
 def _cells(line: str, separator: str) -> list[str]:
     """The cells of a line, up to its last that is not empty."""
-    line = line.replace("\t", " ").strip() if separator == " " else line
-    try:
-        parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        raise InputError(f"this is no row of a table: {line:.40}…") from None
+    parts = line.split(separator.strip(" ") or None)
+    if '"' in line:
+        plain = " ".join(parts) if separator == " " else line
+        try:
+            parts = next(csv.reader([plain], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            raise InputError(f"this is no row of a table: {line:.40}…") from None
     cells = [part.strip().strip("'") for part in parts]
     while cells and not cells[-1]:
         cells.pop()
@@ -123,7 +127,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return cell.isdecimal() or _NUMBER.fullmatch(cell) is not None
 
 
 def _numbers(table: _Table, k: int, empty: float | None = None) -> np.ndarray:

@@ -118,9 +118,9 @@ def test_a_foreign_hdf5_file_is_refused(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(result):
     with h5py.File(result, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
         del file["regime"]
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         scanner.load(result)
 
 
