@@ -7,6 +7,7 @@ import numpy as np
 
 from scanner_kernels.lattice.classify.distances import sizes
 from scanner_kernels.lattice.stepper import Orbits, Stepper
+from scanner_kernels.maps.system import System
 from scanner_kernels.regimes import Doubt, Regime
 
 NUMBERS_AT_ONCE = 2**22
@@ -68,12 +69,18 @@ class Cells:
         self.regime[rows], self.doubt[rows], self.period[rows], self.lost[rows] = regime, doubt, 0, False
         self.states[rows] = self.mle[rows] = self.mle_error[rows] = np.nan
 
-    def end_as_extinct(self, rows: np.ndarray, species: np.ndarray) -> None:
+    def end_as_extinct(self, rows: np.ndarray, system: System) -> None:
+        species = system.populations & system.bounded
         self.end(rows, Regime.EXTINCT)
         self.states[rows], self.lost[rows] = np.where(species, 0, np.nan)[:, None], species
 
     def leave_undecided(self, rows: np.ndarray, doubt: Doubt | np.ndarray) -> None:
         self.regime[rows], self.doubt[rows] = Regime.UNDECIDED, doubt
+
+
+def all_populations(system: System, holds: np.ndarray) -> np.ndarray:
+    """Whether the model can go extinct, and `holds` is true of every bounded population."""
+    return (holds | ~(system.populations & system.bounded)).all(axis=1) & system.can_go_extinct
 
 
 def groups(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -103,7 +110,7 @@ def push_each(
 
     Returns them in float64, and the powers of two by which they have still to be multiplied.
     """
-    pushed, doublings, unit = np.empty(tangents.shape), np.empty(tangents.shape[:2]), scale[:, None, :, None]
+    pushed, doublings, unit = np.zeros(tangents.shape), np.zeros(tangents.shape[:2]), scale[:, None, :, None]
     for count, rows in groups(steps):
         growth = stepper.push(orbits.take(rows), tangents[rows] * unit[rows], 1 / scale[rows], count)[1]
         pushed[rows], doublings[rows] = growth.tangents / unit[rows], growth.doublings

@@ -13,13 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner_kernels.classify import drift, recurrence
-from scanner_kernels.classify.classifier import RETURN_BUDGETS, RETURN_STEPS
-from scanner_kernels.kernel import LONGEST_RUN
-from scanner_kernels.lattice.classify.cells import parts, push_each
+from scanner_kernels.classify.classifier import DRIFT_STEPS, RETURN_BUDGETS, RETURN_STEPS
+from scanner_kernels.classify.lyapunov import QUARTERS
+from scanner_kernels.classify.plan import Round
+from scanner_kernels.lattice.classify.cells import Cells, parts, push_each
 from scanner_kernels.lattice.classify.distances import distance_weights, scales
-from scanner_kernels.lattice.stepper import SUMMARIES, Orbits, Stepper
+from scanner_kernels.lattice.classify.periods import Ends
+from scanner_kernels.lattice.stepper import SUMMARIES, Stepper
 from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.measures.observables import Observables, trace_observables
+from scanner_kernels.regimes import Doubt, Regime
 from scanner_kernels.tolerances import TOLERANCES
 
 SWINGS = 8
@@ -32,48 +35,86 @@ class Look(NamedTuple):
     fading: np.ndarray
     """Whether some trend, however small, fades as slowly as a power of the time does."""
     oscillating: np.ndarray
+    moving: np.ndarray
+    """Whether any mean changes at all."""
 
 
-def look_for_drift(
-    stepper: Stepper, orbits: Orbits, peak: np.ndarray, steps: int, has_risen: np.ndarray
-) -> Look:
-    """Look for a trend in the mean, the mean square and the variance over the sites, in the next steps."""
-    system, half = stepper.system, steps // 2
-    (variables, observables), tolerances = _features(system), TOLERANCES[system.dtype]
-    scale, look = (
-        np.where(system.unwrapped, scales(system, peak), 1)[:, variables],
-        np.zeros((4, len(peak)), bool),
-    )
-    places = (np.arange(half) + 0.5) / half
-    within, nothing = drift.odd_weight(2 * places - 1), np.zeros(half)
-    weights = np.block(
-        [[drift.odd_weight(places - 1), drift.odd_weight(places)], [within, nothing], [nothing, within]]
-    )
+def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, marginal: np.ndarray) -> None:
+    """Keep the verdict `quasiperiodic` only for an orbit that has no trend, and that recurs or oscillates.
+
+    A short look clears most cells, and a long one decides. That also tells whether an orbit creeps toward a
+    cycle that is `marginal`.
+    """
+    rows, peak, rising = ends.rows, cells.peak[ends.rows], (ends.heading > 0).any(axis=1)
+    curve, oscillating = cells.regime[rows] == Regime.QUASIPERIODIC, np.zeros(len(rows), bool)
+    unexplained = cells.doubt[rows] == Doubt.TOO_FEW_STEPS
+    suspect = curve & (ends.heading.any(axis=1) | ends.measured.changing) | unexplained & marginal
+    if len(some := np.flatnonzero(curve & ~suspect)):
+        look = look_for_drift(stepper, ends.take(some), peak[some], DRIFT_STEPS[0])
+        # A few slow swings hide a trend from so short a look.
+        suspect[some], oscillating[some] = look.drifting | look.moving & ~look.oscillating, look.oscillating
+    if len(some := np.flatnonzero(suspect)):
+        steps = int(np.clip(budget.measured, 2 * DRIFT_STEPS[0], DRIFT_STEPS[1]))
+        look = look_for_drift(stepper, ends.take(some), peak[some], steps)
+        suspect[some], oscillating[some] = look.drifting, look.oscillating
+        cells.leave_undecided(rows[some[look.drifting]], Doubt.UNSETTLED)
+        cells.doubt[rows[some[unexplained[some] & look.fading]]] = Doubt.CREEPING
+        cells.doubt[rows[some[look.growing & rising[some]]]] = Doubt.GROWING
+    # A cycle oscillates too, while its pattern slowly changes. Then the orbit almost closes.
+    oscillating &= 2 * budget.max_period * ends.returns.gap >= ends.returns.spread
+    if len(some := np.flatnonzero(curve & ~suspect & ~oscillating)):
+        back = recurs(stepper, ends.take(some), peak[some], int(budget.measured))
+        cells.leave_undecided(rows[some[~back]], Doubt.UNSETTLED)
+
+
+def look_for_drift(stepper: Stepper, ends: Ends, peak: np.ndarray, steps: int) -> Look:
+    """Look at the means, the variances and the extremes over the sites, in the next steps."""
+    system, steps = stepper.system, steps // QUARTERS * QUARTERS
+    variables, observables = _features(system)
+    unwrapped, looks = system.unwrapped[variables], []
+    scale = np.where(unwrapped, scales(system, peak)[:, variables], 1)
     for rows in parts(np.arange(len(peak)), 2 * len(SUMMARIES) * len(variables) * steps):
-        summaries = stepper.observe(orbits.take(rows), observables, 2 * half, summarised=True)[1]
-        mean, low, high, variance = np.moveaxis(summaries, (3, 2), (0, 1))
-        unit = scale[rows].T[..., None]
-        mean, variance = mean / unit, variance / unit**2
-        series = np.concatenate([mean, variance + mean**2, variance])
-        sums = np.moveaxis(np.vecdot((series - series[..., :1])[..., None, :], weights), -1, 0)
-        outgrown = ~(np.maximum(-low[..., -1], high[..., -1]) <= drift.OUTGROWN * unit[..., 0])
-        usual, contrast = (
-            drift.Trend.of(each, half) for each in np.split(sums, [2 * len(variables)], axis=1)
+        summaries = stepper.observe(ends.measured.orbits.take(rows), observables, steps, summarised=True)[1]
+        mean, low, high, variance = np.ascontiguousarray(summaries.transpose(3, 2, 0, 1), float)
+        unit, heading = scale[rows].T[..., None], ends.heading[rows].T[variables]
+        look = _judge_series(system, mean / unit, variance / unit**2, np.maximum(-low, high) / unit, heading)
+        looks.append(np.any(look._replace(growing=look.growing & unwrapped[:, None]), axis=1))
+    return Look(*np.hstack(looks))
+
+
+def _judge_series(
+    system: LatticeSystem, mean: np.ndarray, variance: np.ndarray, size: np.ndarray, heading: np.ndarray
+) -> Look:
+    """Judge each feature of each cell. The series have the shape (feature, cell, step)."""
+    tolerances, half = TOLERANCES[system.dtype], mean.shape[-1] // 2
+    places, nothing = (np.arange(half) + 0.5) / half, np.zeros(half)
+    whole, within = drift.odd_weight(np.append(places - 1, places)), drift.odd_weight(2 * places - 1)
+    weights = np.array([whole, np.append(within, nothing), np.append(nothing, within)])
+
+    def trend(series: np.ndarray) -> drift.Trend:
+        return drift.Trend.of(
+            np.moveaxis(np.vecdot((series - series[..., :1])[..., None, :], weights), -1, 0), half
         )
-        judged: Any = drift.judge_trend(usual, outgrown, has_risen[rows], tolerances.drift)
-        # A pattern that is born on an oscillation is too faint at first to show but in its own units.
-        least = drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
-        forming = (
-            contrast.is_agreed(least)
-            & (contrast.change > 0)
-            & (contrast.late > drift.SLOWING * contrast.early)
-        )
-        swing = mean - mean.mean(axis=-1, keepdims=True)
-        crossings = ((swing[..., :-1] < 0) & (swing[..., 1:] >= 0)).sum(axis=-1)
-        oscillating = (crossings >= SWINGS) & (swing.max(axis=-1) > drift.PLAIN)
-        growing = judged.growing & system.unwrapped[variables, None]
-        look[:, rows] = np.any([judged.found | forming, growing, judged.fading, oscillating], axis=1)
-    return Look(*look)
+
+    outgrown, has_risen = ~(size[..., -1] <= drift.OUTGROWN), (heading > 0).any(axis=0)
+    judged: Any = drift.judge_trend(
+        trend(np.concatenate([mean, variance + mean**2])), outgrown, has_risen, tolerances.drift
+    )
+    # A pattern that is born on an oscillation is too faint at first to show but in its own units.
+    contrast, least = trend(variance), drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
+    forming = (
+        contrast.is_agreed(least) & (contrast.change > 0) & (contrast.late > drift.SLOWING * contrast.early)
+    )
+    # The weights cannot resolve a slow and spiky swing. Its envelope still shows where it is heading.
+    changes = np.diff(size.reshape(*heading.shape, QUARTERS, -1).max(axis=-1)) * heading[..., None]
+    spiralling = (changes > drift.PLAIN).all(axis=-1) & (changes[..., -1] > drift.SLOWING * changes[..., 0])
+    swing = mean - mean.mean(axis=-1, keepdims=True)
+    crossings, moving = (
+        ((swing[..., :-1] < 0) & (swing[..., 1:] >= 0)).sum(axis=-1),
+        swing.max(axis=-1) > drift.PLAIN,
+    )
+    found = judged.found | forming | spiralling
+    return Look(found, judged.growing, judged.fading, moving & (crossings >= SWINGS), moving)
 
 
 @functools.lru_cache(maxsize=64)
@@ -93,25 +134,15 @@ def _features(system: LatticeSystem) -> tuple[list[int], Observables]:
     return variables, trace_observables(system, features)
 
 
-def recurs(
-    stepper: Stepper,
-    orbits: Orbits,
-    tangents: np.ndarray,
-    peak: np.ndarray,
-    nearest: tuple[np.ndarray, np.ndarray, np.ndarray],
-    measured: int,
-) -> np.ndarray:
-    """Whether each orbit leaves its state and comes back, with its tangent about as long as before.
-
-    `nearest` has the lag after which it comes nearest, the gap then, and the widest gap at any lag.
-    """
-    system, (lag, radius, spread) = stepper.system, nearest
-    stride, weights, radius = system.base_period, distance_weights(system, peak), radius.copy()
+def recurs(stepper: Stepper, ends: Ends, peak: np.ndarray, measured: int) -> np.ndarray:
+    """Whether each orbit leaves its state and comes back, with no burst on the way."""
+    system, orbits, (lag, gap, spread, _) = stepper.system, ends.measured.orbits, ends.returns
+    stride, weights, radius = system.base_period, distance_weights(system, peak), gap.copy()
     left = lag * np.maximum(recurrence.LEAVING_STEPS // lag, recurrence.LEAVING_LAPS)
     wait = int(np.clip(RETURN_BUDGETS * measured, *RETURN_STEPS[1:]))
     rows, now, done, back = np.arange(len(lag)), orbits, 0, np.zeros_like(lag)
     while len(rows):
-        count = -(-int(np.clip(done, RETURN_STEPS[0], LONGEST_RUN // 4)) // stride)
+        count = -(-int(np.clip(done, RETURN_STEPS[0], DRIFT_STEPS[0])) // stride)
         now, gaps = stepper.gaps(now, orbits.states[rows], weights[rows], count, stride)
         steps = done + stride * np.arange(1, count + 1)
         # An orbit that only moves away from a cycle, or along a line, never halves its distance.
@@ -121,10 +152,13 @@ def recurs(
         back[rows], done = np.where(near.any(axis=1), steps[near.argmax(axis=1)], 0), int(steps[-1])
         waiting = (back[rows] == 0) & (done < left[rows] + wait) & now.finite
         rows, now = rows[waiting], now.take(waiting)
-    scale = scales(system, peak)
-    before = tangents / scale[:, None, :, None]
-    after, doublings = push_each(stepper, orbits, before, scale, back)
+    # Bursts that come several times in the measured steps would have shown in the exponent.
+    late, scale = back > measured // QUARTERS, scales(system, peak)
+    before = ends.measured.tangents / scale[:, None, :, None]
+    after, doublings = push_each(stepper, orbits, before, scale, back * late)
     stretch = np.exp2(doublings[:, 0]) * abs(after).sum(axis=(1, 2, 3)) / abs(before).sum(axis=(1, 2, 3))
     # Shear lengthens a tangent in proportion to its age.
-    longest = recurrence.STRETCH * (1 + back / measured)
-    return (back > 0) & (stretch <= longest) & (stretch * recurrence.STRETCH >= 1)
+    unstretched = (stretch <= recurrence.STRETCH * (1 + back / measured)) & (
+        stretch * recurrence.STRETCH >= 1
+    )
+    return (back > 0) & (~late | unstretched)

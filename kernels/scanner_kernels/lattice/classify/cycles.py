@@ -4,7 +4,7 @@ The criteria are those of `scanner_kernels.classify.cycles`. A lattice adds the 
 pattern has where it can slide, or the map conserves something.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from scanner_kernels.classify.cycles import CLOSE, CREEP, LINEAR, MARGINAL, REST
 from scanner_kernels.lattice.classify import krylov
 from scanner_kernels.lattice.classify.cells import advance_each, groups, parts, push_each
 from scanner_kernels.lattice.classify.distances import deviations, difference, length, reduced, sizes
-from scanner_kernels.lattice.classify.multipliers import largest_exponents
+from scanner_kernels.lattice.classify.multipliers import largest_exponents, whole_laps
 from scanner_kernels.lattice.stepper import Orbits, Stepper
 from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.tolerances import TOLERANCES
@@ -40,10 +40,6 @@ class Cycles(NamedTuple):
     error: np.ndarray
     points: np.ndarray
     """At the step that the orbit is at."""
-    absent: np.ndarray
-    """Whether each variable is zero at every site."""
-    closed: np.ndarray
-    """Whether the orbit is on the cycle itself, with no variable still on its way to zero."""
 
 
 def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.ndarray) -> Cycles:
@@ -58,9 +54,9 @@ def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.n
     # Just below a flip, the orbit closes after two laps while it is still far from closing after one.
     arrived = length(lapse, 1 / scale) <= tolerances.same_point / 2 * -np.expm1(exponent * lag)
     attracted = arrived & (exponent + error < -tolerances.neutral)
-    relation = np.where(attracted, Relation.ATTRACTED, Relation.NONE)
-    closed = (period > 0) & ~vanishing.any(axis=1)
-    return Cycles(relation, period, exponent, error, points.states, sizes(points.states) == 0, closed)
+    pinned = (exponent + error >= -tolerances.neutral) & ~vanishing.any(axis=1)
+    relation = np.select([attracted, pinned], [Relation.ATTRACTED, Relation.PINNED], Relation.NONE)
+    return Cycles(relation, period, exponent, error, points.states)
 
 
 def nearby_cycles(
@@ -76,7 +72,7 @@ def nearby_cycles(
         begun = orbits.take(rows)._replace(states=guess[rows])
         roots[rows], converged[rows] = _newton(stepper, begun, steps[rows], scale[rows])
     lag = np.where(converged, lag, 0)
-    points, period, vanishing, slide = _lap(stepper, orbits._replace(states=roots), lag, scale)
+    points, period, _, slide = _lap(stepper, orbits._replace(states=roots), lag, scale)
     before = difference(system, orbits.states, points.states)
     offset, at_rest = length(before, weights), length(slide, weights) <= tolerances.rounding * steps
     patterned = length(deviations(system, points.states), weights) > CLOSE
@@ -84,36 +80,64 @@ def nearby_cycles(
     period[~((at_rest | sliding) & (offset <= CREEP))] = 0
     exponent, error = _exponents(stepper, points, period, scale)
 
-    # With e the offset from the cycle, one lap gives e' = M e + nonlinear terms.
-    lag = np.where(period > 0, lag, 0)
-    lapse = difference(system, advance_each(stepper, orbits, lag).states, orbits.states)
-    linear, doublings = push_each(stepper, points, (before * weights[..., None])[:, None], scale, lag)
-    nonlinear = before + lapse - slide - linear[:, 0] * (np.exp2(doublings) * scale)[..., None]
-    margin = LINEAR * -np.expm1(exponent * lag)
-
-    def contracts(members: np.ndarray) -> np.ndarray:
-        own = length(before, members * weights)
-        return (length(nonlinear, members * weights) <= margin * own) | (own <= tolerances.newton)
-
-    # A vanishing variable is always its whole size away from the cycle, which would mask the others.
-    absent = sizes(points.states) == 0
-    stable = at_rest & (exponent + error < -tolerances.neutral)
-    attracted = stable & contracts(absent) & contracts(~absent) & (offset <= CLOSE)
-    is_linear = length(nonlinear, weights) <= LINEAR * length(lapse, weights)
-    neutral = abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned)
-    neutral &= (period > 0) & (offset <= CLOSE) & ~attracted
+    stable, close = at_rest & (exponent + error < -tolerances.neutral), (period > 0) & (offset <= CLOSE)
+    contracts, is_linear, closed = _linearity(stepper, orbits, points, lag * (period > 0), exponent, scale)
+    # In one lap, the curve of the path by which a slow mode arrives can outweigh its contraction.
+    if len(rows := np.flatnonzero(~contracts & (period > 0) & (exponent <= error + MARGINAL))):
+        given = orbits.take(rows), points.take(rows), whole_laps(lag[rows]), exponent[rows], scale[rows]
+        contracts[rows], linear_at_length, _ = _linearity(stepper, *given)
+        is_linear[rows] |= linear_at_length
+    attracted = stable & close & contracts
+    neutral = (
+        close & ~attracted & (abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned))
+    )
     if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton))):
         nearing = _is_nearing(stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows])
         neutral[rows] = nearing & is_linear[rows]
-    # No entry of a population may be on its way up from almost nothing.
-    units = np.where(system.populations[:, None], abs(orbits.states), sizes(orbits.states)[..., None])
-    closed = (period > 0) & (abs(lapse) <= tolerances.rounding * units).all(axis=(1, 2))
     relation = np.select(
         [period == 0, attracted, neutral, closed, is_linear & (exponent < tolerances.neutral)],
         [Relation.NONE, Relation.ATTRACTED, Relation.NEUTRAL, Relation.PINNED, Relation.NEARBY],
         Relation.NONE,
     )
-    return Cycles(relation, period, exponent, error, points.states, absent, closed & ~vanishing.any(axis=1))
+    return Cycles(relation, period, exponent, error, points.states)
+
+
+def _linearity(
+    stepper: Stepper,
+    orbits: Orbits,
+    cycles: Orbits,
+    steps: np.ndarray,
+    exponent: np.ndarray,
+    scale: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With e an orbit's offset from its cycle, some whole laps give e' = M e + nonlinear terms.
+
+    Returns whether those terms are small beside the contraction, whether they are small beside the orbit's
+    move, and whether the orbit has not moved at all.
+    """
+    system, tolerances, weights = stepper.system, TOLERANCES[stepper.system.dtype], 1 / scale
+    before, images = (
+        difference(system, orbits.states, cycles.states),
+        advance_each(stepper, orbits, steps).states,
+    )
+    after = difference(system, images, advance_each(stepper, cycles, steps).states)
+    linear, doublings = push_each(stepper, cycles, (before * weights[..., None])[:, None], scale, steps)
+    nonlinear = after - linear[:, 0] * (np.exp2(doublings) * scale)[..., None]
+    margin, lapse = LINEAR * -np.expm1(exponent * steps), difference(system, images, orbits.states)
+
+    def contracts(members: np.ndarray) -> np.ndarray:
+        offset = length(before, members * weights)
+        return (length(nonlinear, members * weights) <= margin * offset) | (offset <= tolerances.newton)
+
+    # A vanishing variable is always its whole size away from the cycle, which would mask the others.
+    absent, is_linear = (
+        sizes(cycles.states) == 0,
+        length(nonlinear, weights) <= LINEAR * length(lapse, weights),
+    )
+    # A population that is on its way up from almost nothing, at any site, has moved.
+    units = np.where(system.populations[:, None], abs(orbits.states), sizes(orbits.states)[..., None])
+    still: Any = (abs(lapse) <= tolerances.rounding * units).all(axis=(1, 2))
+    return contracts(absent) & contracts(~absent), is_linear, still
 
 
 def _newton(

@@ -13,7 +13,7 @@ from scanner_kernels.classify.plan import SEGMENTS
 from scanner_kernels.classify.transverse import CLEAR, FIRST_SEGMENT, is_constant, may_be_trapped
 from scanner_kernels.classify.verdicts import STANDARD_ERRORS
 from scanner_kernels.kernel import LONGEST_RUN
-from scanner_kernels.lattice.classify.cells import Cells, last_while
+from scanner_kernels.lattice.classify.cells import Cells, all_populations, last_while
 from scanner_kernels.lattice.classify.distances import scales, sizes
 from scanner_kernels.lattice.classify.multipliers import generic_tangents
 from scanner_kernels.lattice.stepper import STRIDE, Orbits, Stepper
@@ -140,10 +140,9 @@ def _review_absent(stepper: Stepper, cells: Cells, rows: np.ndarray, gone: np.nd
         low, high, least = np.where(image > 0, (share, high, image), (low, share, least))
     faded = (abs(last.states) * gone / scale).max(axis=(1, 2)) <= tolerances.vanished
     underflowed = faded | ((least > 0) & (least <= tolerances.vanished))
-    species = system.populations & system.bounded
-    wiped_out = (gone.any(axis=2) & (sizes(cells.states[rows]) == 0) | ~species).all(axis=1)
+    wiped_out = all_populations(system, gone.any(axis=2) & (sizes(cells.states[rows]) == 0))
     cells.leave_undecided(rows, Doubt.PINNED)
-    cells.end_as_extinct(rows[wiped_out & system.can_go_extinct], species)
+    cells.end_as_extinct(rows[wiped_out], system)
     cells.end(rows[underflowed], Regime.UNDECIDED, Doubt.UNDERFLOW)
 
 
@@ -156,4 +155,4 @@ def _review_undefined(stepper: Stepper, cells: Cells, rows: np.ndarray) -> None:
     empty = (last.states <= least)[:, species].all(axis=1)
     some = (empty & (start.states > least)[:, species].any(axis=1)).any(axis=1)
     cells.end(rows[some], Regime.UNDECIDED, Doubt.UNDERFLOW)
-    cells.end_as_extinct(rows[empty.all(axis=1)], species)
+    cells.end_as_extinct(rows[empty.all(axis=1)], system)

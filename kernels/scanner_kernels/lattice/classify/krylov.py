@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-CHECKS = 2, 4, 6, 9, 12, 16, 24, 32, 48
+CHECKS = 1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32
 """The sizes of the Krylov space at which it is asked whether that will do. The last is the largest."""
 
 ROUNDING = 64
@@ -55,7 +55,7 @@ def newton_steps(product: Product, residuals: np.ndarray, precision: float, cuto
         left, values, right = np.linalg.svd(matrices)
         along = np.where(values > cutoff[rows, None], left[:, 0, :-1] / values, 0)
         steps[rows] = (along[:, None] @ right @ basis)[:, 0] * np.where(finite, norms[rows], np.nan)[:, None]
-        return np.abs(left[:, 0, -1]) <= SOLVED
+        return np.abs(left[:, 0, -1]) <= np.maximum(SOLVED, ROUNDING * precision / norms[rows])
 
     _arnoldi(product, residuals, precision, conclude)
     return steps

@@ -22,12 +22,10 @@ from scanner_kernels.tolerances import TOLERANCES
 SMALL = 32
 """The most numbers in a state whose monodromy matrix is formed. Arnoldi's method is faster above."""
 
-PRODUCT_STEPS = 64
+PRODUCT_STEPS = 192
 """The fewest steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A
-power of the monodromy matrix parts them, and its steps cost less than a wider Krylov space would."""
-
-FIRST_PRODUCTS = 4
-"""So many plain products come before, which rid the first vector of all but the leading modes."""
+power of the monodromy matrix parts them, and its steps cost less than a wider Krylov space would. Most
+periods divide this number, so that their cells can share the calls of a stepper."""
 
 
 @functools.lru_cache(maxsize=8)
@@ -146,16 +144,16 @@ def _by_arnoldi(
     stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     system, steps = stepper.system, whole_laps(period)
-    tangents, unit = _lap(stepper, cycles, generic_tangents(system), FIRST_PRODUCTS * steps, scale)
-    # The products are divided by about the leading multiplier, which keeps them within range.
-    first, unit = tangents.reshape(len(period), -1), np.round(unit / FIRST_PRODUCTS)
+    tangents, unit = _lap(stepper, cycles, generic_tangents(system), steps, scale)
+    # That plain product has rid the vector of all but the leading modes. Its growth is the others' unit.
+    first = tangents.reshape(len(period), -1)
 
     def product(rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         given = vectors.reshape(len(rows), *tangents.shape[1:])
         images, doublings = push_each(stepper, cycles.take(rows), given, scale[rows], steps[rows])
         return images.reshape(vectors.shape) * np.exp2(doublings - unit[rows, None])
 
-    precision, tolerance = np.finfo(system.dtype).eps, TOLERANCES[system.dtype].newton
+    precision, tolerance = np.finfo(system.dtype).eps, TOLERANCES[system.dtype].same_point
     logs, change = krylov.spectral_radii(product, first, float(precision), tolerance)
     exponent = np.where((first == 0).all(axis=1), -math.inf, (logs + unit * math.log(2)) / steps)
     return exponent, change / steps
