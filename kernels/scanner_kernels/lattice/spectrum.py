@@ -13,15 +13,13 @@ from scanner_kernels.indicators.spectrum import attractor_dimension
 from scanner_kernels.lattice.classify import krylov
 from scanner_kernels.lattice.classify.cells import Cells, advance_each, groups, parts, push_each
 from scanner_kernels.lattice.classify.distances import scales
+from scanner_kernels.lattice.classify.invariant_sets import DIGITS_LOST, LONGEST_INTERVAL
 from scanner_kernels.lattice.classify.multipliers import exact_exponents, generic_tangents
 from scanner_kernels.lattice.stepper import Orbits, Stepper
 from scanner_kernels.regimes import BOUNDED, Regime
 
-INTERVALS = 16, 128
-"""The steps between two orthonormalisations at first, and at most."""
-
-DIGITS_LOST = 0.6
-"""The share of a tangent's digits that may lie along those before it. What is left gives its growth."""
+FIRST_INTERVAL = 16
+"""The steps between two orthonormalisations at first."""
 
 SPARE_TANGENTS = 6
 """A cycle's frame has so many more than are asked for. The last of a frame converge most slowly."""
@@ -100,7 +98,7 @@ def _qr_method(
     """
     system, budget, cells = stepper.system, round_of(steps, steps, 0), len(scale)
     frames = np.repeat(_orthonormal(generic_tangents(system, count)[None] * kept[:, None])[0], cells, axis=0)
-    limit, intervals = DIGITS_LOST * math.log(np.finfo(system.dtype).eps), np.full(cells, INTERVALS[0])
+    limit, intervals = DIGITS_LOST * math.log(np.finfo(system.dtype).eps), np.full(cells, FIRST_INTERVAL)
     states, clock = orbits.states.copy(), orbits.clock.copy()
     logs, first, last = np.zeros((3, cells, count))
     for segment in range(budget.segments):
@@ -115,7 +113,9 @@ def _qr_method(
                     np.floor(np.log2(min(interval, budget.length) * limit / np.minimum(worst, -1)))
                 )
                 taken = ~(worst < limit) | (interval == 1)
-                intervals[rows] = np.clip(np.nan_to_num(fitting, nan=1), 1, min(4 * interval, INTERVALS[1]))
+                intervals[rows] = np.clip(
+                    np.nan_to_num(fitting, nan=1), 1, min(4 * interval, LONGEST_INTERVAL)
+                )
                 rows, waiting[rows] = rows[taken], ~taken
                 states[rows], clock[rows], frames[rows] = now.states[taken], now.clock[taken], pushed[taken]
                 last[rows] = logs[rows] + mean[taken]

@@ -40,6 +40,8 @@ class Cycles(NamedTuple):
     error: np.ndarray
     points: np.ndarray
     """At the step that the orbit is at."""
+    marginal: np.ndarray
+    """Whether a multiplier has modulus 1 as at a bifurcation, and not for a symmetry or a conserved sum."""
 
 
 def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.ndarray) -> Cycles:
@@ -56,7 +58,7 @@ def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.n
     attracted = arrived & (exponent + error < -tolerances.neutral)
     pinned = (exponent + error >= -tolerances.neutral) & ~vanishing.any(axis=1)
     relation = np.select([attracted, pinned], [Relation.ATTRACTED, Relation.PINNED], Relation.NONE)
-    return Cycles(relation, period, exponent, error, points.states)
+    return Cycles(relation, period, exponent, error, points.states, np.zeros_like(pinned))
 
 
 def nearby_cycles(
@@ -80,41 +82,51 @@ def nearby_cycles(
     period[~((at_rest | sliding) & (offset <= CREEP))] = 0
     exponent, error = _exponents(stepper, points, period, scale)
 
-    stable, close = at_rest & (exponent + error < -tolerances.neutral), (period > 0) & (offset <= CLOSE)
-    contracts, is_linear, closed = _linearity(stepper, orbits, points, lag * (period > 0), exponent, scale)
+    motion = _motion(stepper, orbits, points, lag * (period > 0), exponent, scale)
     # In one lap, the curve of the path by which a slow mode arrives can outweigh its contraction.
-    if len(rows := np.flatnonzero(~contracts & (period > 0) & (exponent <= error + MARGINAL))):
+    if len(rows := np.flatnonzero(~motion.attracted & (period > 0) & (exponent <= error + MARGINAL))):
         given = orbits.take(rows), points.take(rows), whole_laps(lag[rows]), exponent[rows], scale[rows]
-        contracts[rows], linear_at_length, _ = _linearity(stepper, *given)
-        is_linear[rows] |= linear_at_length
-    attracted = stable & close & contracts
+        for holds, at_length in zip(motion, _motion(stepper, *given), strict=True):
+            holds[rows] |= at_length
+    close = (period > 0) & (offset <= CLOSE)
+    attracted = close & at_rest & (exponent + error < -tolerances.neutral) & motion.attracted
     neutral = (
         close & ~attracted & (abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned))
     )
     if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton))):
         nearing = _is_nearing(stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows])
-        neutral[rows] = nearing & is_linear[rows]
+        neutral[rows] = nearing & motion.shrinking[rows]
     relation = np.select(
-        [period == 0, attracted, neutral, closed, is_linear & (exponent < tolerances.neutral)],
+        [period == 0, attracted, neutral, motion.still, motion.linear & (exponent < tolerances.neutral)],
         [Relation.NONE, Relation.ATTRACTED, Relation.NEUTRAL, Relation.PINNED, Relation.NEARBY],
         Relation.NONE,
     )
-    return Cycles(relation, period, exponent, error, points.states)
+    # Newton's method stops where the exponent is `MARGINAL`, so it may leave one that is a little more.
+    marginal = (abs(exponent) <= 2 * MARGINAL) & ~patterned & ~motion.shrinking
+    return Cycles(relation, period, exponent, error, points.states, marginal)
 
 
-def _linearity(
+class _Motion(NamedTuple):
+    """With e an orbit's offset from its cycle, some whole laps give e' = M e + nonlinear terms."""
+
+    attracted: np.ndarray
+    """Those terms are small beside the contraction that the cycle's exponent gives."""
+    shrinking: np.ndarray
+    """They are small beside the orbit's own approach."""
+    linear: np.ndarray
+    """They are small beside its move."""
+    still: Any
+    """It has not moved at all."""
+
+
+def _motion(
     stepper: Stepper,
     orbits: Orbits,
     cycles: Orbits,
     steps: np.ndarray,
     exponent: np.ndarray,
     scale: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """With e an orbit's offset from its cycle, some whole laps give e' = M e + nonlinear terms.
-
-    Returns whether those terms are small beside the contraction, whether they are small beside the orbit's
-    move, and whether the orbit has not moved at all.
-    """
+) -> _Motion:
     system, tolerances, weights = stepper.system, TOLERANCES[stepper.system.dtype], 1 / scale
     before, images = (
         difference(system, orbits.states, cycles.states),
@@ -130,14 +142,15 @@ def _linearity(
         return (length(nonlinear, members * weights) <= margin * offset) | (offset <= tolerances.newton)
 
     # A vanishing variable is always its whole size away from the cycle, which would mask the others.
-    absent, is_linear = (
-        sizes(cycles.states) == 0,
-        length(nonlinear, weights) <= LINEAR * length(lapse, weights),
-    )
+    absent, terms = sizes(cycles.states) == 0, length(nonlinear, weights)
     # A population that is on its way up from almost nothing, at any site, has moved.
     units = np.where(system.populations[:, None], abs(orbits.states), sizes(orbits.states)[..., None])
-    still: Any = (abs(lapse) <= tolerances.rounding * units).all(axis=(1, 2))
-    return contracts(absent) & contracts(~absent), is_linear, still
+    return _Motion(
+        contracts(absent) & contracts(~absent),
+        terms <= LINEAR * (length(before, weights) - length(after, weights)),
+        terms <= LINEAR * length(lapse, weights),
+        (abs(lapse) <= tolerances.rounding * units).all(axis=(1, 2)),
+    )
 
 
 def _newton(

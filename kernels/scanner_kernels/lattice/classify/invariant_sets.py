@@ -13,13 +13,22 @@ from scanner_kernels.classify.plan import SEGMENTS
 from scanner_kernels.classify.transverse import CLEAR, FIRST_SEGMENT, is_constant, may_be_trapped
 from scanner_kernels.classify.verdicts import STANDARD_ERRORS
 from scanner_kernels.kernel import LONGEST_RUN
-from scanner_kernels.lattice.classify.cells import Cells, all_populations, last_while
+from scanner_kernels.lattice.classify.cells import Cells, all_populations, groups, last_while
 from scanner_kernels.lattice.classify.distances import scales, sizes
 from scanner_kernels.lattice.classify.multipliers import generic_tangents
-from scanner_kernels.lattice.stepper import STRIDE, Orbits, Stepper
+from scanner_kernels.lattice.stepper import Orbits, Stepper
 from scanner_kernels.maps.logarithmic import logged
 from scanner_kernels.regimes import Doubt, Regime
 from scanner_kernels.tolerances import TOLERANCES
+
+TIED = 0.25
+"""The share of the sites that must be held to others. A few that rounding has merged change no verdict."""
+
+DIGITS_LOST = 0.6
+"""The share of a tangent's digits that may lie along a subspace. What is left gives its growth across it."""
+
+LONGEST_INTERVAL = 128
+"""The most steps before that part is taken away again."""
 
 
 def review(stepper: Stepper, cells: Cells, steps: int) -> None:
@@ -34,17 +43,18 @@ def review(stepper: Stepper, cells: Cells, steps: int) -> None:
     if not len(rows := rows[may_be_trapped(*flat)]):
         return
     now = cells.orbits(rows)
-    later = stepper.advance(now, STRIDE[system.dtype]).states
+    later = stepper.advance(now, FIRST_SEGMENT).states
     constant = is_constant(now.states, cells.start[rows]) & (later == now.states)
     gone = constant & (later == 0) & (cells.start[rows] > 0) & logged(system)[:, None]
     alone = np.broadcast_to(np.arange(system.state_size), (len(rows), system.state_size))
-    invaded = _repels(stepper, now, _Subspace(now.states, gone, alone), cells.peak[rows], steps)
+    invaded = _repels(stepper, cells, rows, _Subspace(now.states, gone, alone), steps)
     _review_absent(stepper, cells, rows[invaded], gone[invaded])
 
     open_ = ~invaded & (cells.doubt[rows] != Doubt.PINNED)
     rows, now = rows[open_], now.take(open_)
     subspace = _Subspace(now.states, constant[open_], _leaders(now.states, later[open_]))
-    cells.leave_undecided(rows[_repels(stepper, now, subspace, cells.peak[rows], steps)], Doubt.PINNED)
+    pinned = _repels(stepper, cells, rows, subspace, steps, TIED * system.space.sites)
+    cells.leave_undecided(rows[pinned], Doubt.PINNED)
 
 
 class _Subspace:
@@ -57,7 +67,7 @@ class _Subspace:
     def __init__(self, states: np.ndarray, constant: np.ndarray, leaders: np.ndarray) -> None:
         self._states, self._constant = states.reshape(leaders.shape), constant.reshape(leaders.shape)
         self._leaders, self._signs = leaders, np.where(self._states < 0, -1.0, 1.0)
-        self.is_proper = (self._constant | (leaders != np.arange(leaders.shape[1]))).any(axis=1)
+        self.constraints = (self._constant | (leaders != np.arange(leaders.shape[1]))).sum(axis=1)
 
     def holds(self, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
         offsets = states.reshape(len(rows), -1) - self._states[rows] * self._constant[rows]
@@ -83,42 +93,48 @@ def _leaders(states: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 
 def _repels(
-    stepper: Stepper, orbits: Orbits, subspace: _Subspace, peak: np.ndarray, steps: int
+    stepper: Stepper, cells: Cells, rows: np.ndarray, subspace: _Subspace, steps: int, fewest: float = 1
 ) -> np.ndarray:
-    """Whether each orbit stays on its subspace, and has a positive exponent across it.
-
-    The looks are those of `scanner_kernels.classify.transverse`: each is four times as long as the last.
-    """
-    system, repels = stepper.system, np.zeros(len(peak), bool)
-    rows, stride, scale = np.flatnonzero(subspace.is_proper), STRIDE[system.dtype], scales(system, peak)
-    orbits, tangents = orbits.take(rows), generic_tangents(system) * scale[rows, None, :, None]
-    length, longest = FIRST_SEGMENT, max(min(steps, LONGEST_RUN) // SEGMENTS, FIRST_SEGMENT)
-    while len(rows):
-        across, weights, rates = (
-            subspace.projection(rows),
-            1 / scale[rows],
-            np.empty((len(rows), SEGMENTS + 1)),
-        )
-        length, tangents, before = length // stride * stride, across(tangents), 0.0
-        for segment in range(SEGMENTS + 1):  # The first turns the tangent, and is not counted.
-            doublings = np.zeros(len(rows))
-            for _ in range(length // stride):
-                orbits, growth = stepper.push(orbits, tangents, weights, stride)
-                tangents, doublings = across(growth.tangents), doublings + growth.doublings[:, 0]
-            after = np.log((abs(tangents[:, 0]).sum(axis=2) * weights).sum(axis=1))
-            rates[:, segment], before = (doublings * math.log(2) + after - before) / length, after
-        exponent, scatter = rates[:, 1:].mean(axis=1), rates[:, 1:].std(axis=1, ddof=1)
-        error = STANDARD_ERRORS * scatter / math.sqrt(SEGMENTS) + 1 / (SEGMENTS * length)
-        trapped = subspace.holds(rows, orbits.states)
-        repels[rows] = trapped & (exponent > error)
-        again = trapped & (abs(exponent) <= CLEAR * error) & (length + stride <= longest)
-        rows, orbits, tangents, length = (
-            rows[again],
-            orbits.take(again),
-            tangents[again],
-            min(4 * length, longest),
-        )
+    """Whether each orbit stays on its subspace, and has a positive exponent across it."""
+    repels, room = np.zeros(len(rows), bool), -DIGITS_LOST * math.log(np.finfo(stepper.system.dtype).eps)
+    intervals = np.exp2(np.floor(np.log2(np.fmax(room / abs(cells.mle[rows]), 1).clip(max=LONGEST_INTERVAL))))
+    for interval, some in groups(intervals.astype(int) * (subspace.constraints >= fewest)):
+        orbits, scale = cells.orbits(rows[some]), scales(stepper.system, cells.peak[rows[some]])
+        tangents = subspace.projection(some)(generic_tangents(stepper.system) * scale[:, None, :, None])
+        # The looks are those of `scanner_kernels.classify.transverse`, each four times as long as the last.
+        length, longest = FIRST_SEGMENT, max(min(steps, LONGEST_RUN) // SEGMENTS, FIRST_SEGMENT)
+        while len(some):
+            across = subspace.projection(some)
+            orbits, tangents, rates = _look(stepper, orbits, tangents, 1 / scale, across, length, interval)
+            exponent, scatter = rates.mean(axis=1), rates.std(axis=1, ddof=1)
+            error = STANDARD_ERRORS * scatter / math.sqrt(SEGMENTS) + 1 / (SEGMENTS * length)
+            trapped = subspace.holds(some, orbits.states)
+            repels[some] = trapped & (exponent > error)
+            again = trapped & (abs(exponent) <= CLEAR * error) & (length < longest)
+            some, orbits, tangents, scale = some[again], orbits.take(again), tangents[again], scale[again]
+            length = min(4 * length, longest)
     return repels
+
+
+def _look(
+    stepper: Stepper,
+    orbits: Orbits,
+    tangents: np.ndarray,
+    weights: np.ndarray,
+    across: Callable[[np.ndarray], np.ndarray],
+    length: int,
+    interval: int,
+) -> tuple[Orbits, np.ndarray, np.ndarray]:
+    """Return the orbits, the tangents and each segment's growth rate. One more segment first turns them."""
+    logs, doublings = np.empty((len(weights), SEGMENTS + 1)), np.zeros(len(weights))
+    for segment in range(SEGMENTS + 1):
+        for done in range(0, length, interval):
+            orbits, growth = stepper.push(orbits, tangents, weights, min(interval, length - done))
+            tangents, doublings = across(growth.tangents), doublings + growth.doublings[:, 0]
+        logs[:, segment] = doublings * math.log(2) + np.log(
+            (abs(tangents[:, 0]).sum(axis=2) * weights).sum(axis=1)
+        )
+    return orbits, tangents, np.diff(logs, axis=1) / length
 
 
 def _review_absent(stepper: Stepper, cells: Cells, rows: np.ndarray, gone: np.ndarray) -> None:

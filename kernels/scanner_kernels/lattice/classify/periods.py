@@ -6,7 +6,7 @@ import numpy as np
 
 from scanner_kernels.classify import verdicts
 from scanner_kernels.classify.classifier import LOOSE, PROPOSAL
-from scanner_kernels.classify.cycles import CLOSE, MARGINAL, REST_STEPS, Relation
+from scanner_kernels.classify.cycles import CLOSE, LAST_BITS, REST_STEPS, Relation
 from scanner_kernels.classify.plan import Round
 from scanner_kernels.lattice.classify.cells import Cells, advance_each, all_populations
 from scanner_kernels.lattice.classify.cycles import SLIDING, Cycles, nearby_cycles
@@ -97,7 +97,7 @@ def confirm_cycles(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) ->
             cycles = nearby_cycles(
                 stepper, own.measured.orbits, guesses[some], lag[some], steps[some], scale[some]
             )
-            marginal[some] |= abs(cycles.exponent) <= 2 * MARGINAL
+            marginal[some] |= cycles.marginal
             found[some] = _weigh(stepper, cells, own, cycles, int(budget.end))
     creeping = (
         marginal & ~found & verdicts.converges_as_a_power(ends.measured.estimate, cells.clock[ends.rows])
@@ -140,7 +140,11 @@ def _weigh(stepper: Stepper, cells: Cells, ends: Ends, cycles: Cycles, end: int)
     slow = nearby & stable & verdicts.converges_slowly(own, cycles.exponent)
     accepted = slow | (relation == Relation.ATTRACTED) | (relation == Relation.NEUTRAL)
     cells.doubt[rows[nearby & (abs(own.mle - cycles.exponent) <= own.error)]] = Doubt.TOO_FEW_STEPS
-    cells.doubt[rows[pinned]] = Doubt.PINNED
+    # An orbit is not stuck if it has begun to leave, by more than the last bits could show.
+    least = LAST_BITS * np.finfo(stepper.system.dtype).eps
+    cells.doubt[rows[pinned]] = np.where(
+        ends.returns.gap > cells.gap[rows] + least, Doubt.UNSETTLED, Doubt.PINNED
+    )[pinned]
     cells.mle[rows[pinned]], cells.mle_error[rows[pinned]] = cycles.exponent[pinned], cycles.error[pinned]
     settle(stepper, cells, rows, cycles, accepted, end)
     return accepted | pinned
