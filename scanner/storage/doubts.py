@@ -17,6 +17,14 @@ def explain_doubt(doubt: Doubt, tables: Mapping[str, Any]) -> tuple[str, str]:
         f"Set patience = {AMPLE_PATIENCE} under [orbit]" if patience < AMPLE_PATIENCE else "Use more patience"
     )
     match doubt:
+        case Doubt.PINNED if "space" in tables:
+            return (
+                "held by a uniform or symmetric start, an absent species or rounding on a state that is "
+                "unstable, so mle is no sign of chaos",
+                'Vary the start by site, as in x = "1 + 0.01*random()"; more steps will not help.',
+            )
+        case Doubt.UNSETTLED if "space" in tables:
+            return "a pattern that is still forming or drifting", f"{longer}, or raise transient."
         case Doubt.LONGER_CYCLE:
             longest = orbit["max_period"] * patience
             return f"stable, but with no cycle of up to {longest:,} steps", f"{longer}, or raise max_period."

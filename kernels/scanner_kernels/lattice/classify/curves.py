@@ -45,7 +45,7 @@ def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, ma
     A short look clears most cells, and a long one decides. That also tells whether an orbit creeps toward a
     cycle that is `marginal`.
     """
-    rows, peak, rising = ends.rows, cells.peak[ends.rows], (ends.heading > 0).any(axis=1)
+    rows, peak, rising = ends.rows, cells.peak[ends.rows], ends.heading.max(axis=1) > 0
     curve, oscillating = cells.regime[rows] == Regime.QUASIPERIODIC, np.zeros(len(rows), bool)
     unexplained = cells.doubt[rows] == Doubt.TOO_FEW_STEPS
     suspect = curve & (ends.heading.any(axis=1) | ends.measured.changing) | unexplained & marginal
