@@ -28,6 +28,9 @@ from scanner_kernels.tolerances import TOLERANCES
 SWINGS = 8
 """The fewest times that a mean must rise through its own level in a look, to be called oscillating."""
 
+SAME_ENVELOPE = 0.01
+"""In units of the peak. On a curve, two stretches that each hold a whole swing reach as far as each other."""
+
 
 class Look(NamedTuple):
     drifting: np.ndarray
@@ -76,45 +79,44 @@ def look_for_drift(stepper: Stepper, ends: Ends, peak: np.ndarray, steps: int) -
     for rows in parts(np.arange(len(peak)), 2 * len(SUMMARIES) * len(variables) * steps):
         summaries = stepper.observe(ends.measured.orbits.take(rows), observables, steps, summarised=True)[1]
         mean, low, high, variance = np.ascontiguousarray(summaries.transpose(3, 2, 0, 1), float)
-        unit, heading = scale[rows].T[..., None], ends.heading[rows].T[variables]
-        look = _judge_series(system, mean / unit, variance / unit**2, np.maximum(-low, high) / unit, heading)
-        looks.append(np.any(look._replace(growing=look.growing & unwrapped[:, None]), axis=1))
+        unit, heading = scale[rows].T, ends.heading[rows].T[variables]
+        mean, variance, size = mean / unit[..., None], variance / unit[..., None] ** 2, np.maximum(-low, high)
+        found, growing, fading = _trends(system, mean, variance, size[..., -1] / unit, heading)
+        swing = mean - mean.mean(axis=-1, keepdims=True)
+        moving = swing.max(axis=-1) > drift.PLAIN
+        oscillating = moving & (((swing[..., :-1] < 0) & (swing[..., 1:] >= 0)).sum(axis=-1) >= SWINGS)
+
+        # The weights cannot resolve a slow and spiky swing. Its envelope still shows where it is heading.
+        envelope = size.reshape(*unit.shape, QUARTERS, -1).max(axis=-1) / unit[..., None]
+        changes = np.diff(envelope) * heading[..., None]
+        found |= (changes > drift.PLAIN).all(axis=-1) & (changes[..., -1] > drift.SLOWING * changes[..., 0])
+        halves = envelope.reshape(*unit.shape, 2, -1).max(axis=-1)
+        measured = ends.measured.envelope[rows].max(axis=1).T[variables] / unit
+        shift = np.minimum(np.ptp(halves, axis=-1), abs(halves.max(axis=-1) - measured))
+        found |= unwrapped[:, None] & ~oscillating.any(axis=0) & (shift > SAME_ENVELOPE)
+        looks.append(np.any([found, growing & unwrapped[:, None], fading, oscillating, moving], axis=1))
     return Look(*np.hstack(looks))
 
 
-def _judge_series(
-    system: LatticeSystem, mean: np.ndarray, variance: np.ndarray, size: np.ndarray, heading: np.ndarray
-) -> Look:
-    """Judge each feature of each cell. The series have the shape (feature, cell, step)."""
+def _trends(
+    system: LatticeSystem, mean: np.ndarray, variance: np.ndarray, last_size: np.ndarray, heading: np.ndarray
+) -> tuple[Any, Any, Any]:
+    """The fields of `drift.Drift` for each feature and cell. The series have their steps last."""
     tolerances, half = TOLERANCES[system.dtype], mean.shape[-1] // 2
     places, nothing = (np.arange(half) + 0.5) / half, np.zeros(half)
     whole, within = drift.odd_weight(np.append(places - 1, places)), drift.odd_weight(2 * places - 1)
     weights = np.array([whole, np.append(within, nothing), np.append(nothing, within)])
 
     def trend(series: np.ndarray) -> drift.Trend:
-        return drift.Trend.of(
-            np.moveaxis(np.vecdot((series - series[..., :1])[..., None, :], weights), -1, 0), half
-        )
+        sums = np.vecdot((series - series[..., :1])[..., None, :], weights)
+        return drift.Trend.of(np.moveaxis(sums, -1, 0), half)
 
-    outgrown, has_risen = ~(size[..., -1] <= drift.OUTGROWN), (heading > 0).any(axis=0)
-    judged: Any = drift.judge_trend(
-        trend(np.concatenate([mean, variance + mean**2])), outgrown, has_risen, tolerances.drift
-    )
+    moments, outgrown = trend(np.concatenate([mean, variance + mean**2])), ~(last_size <= drift.OUTGROWN)
+    found, growing, fading = drift.judge_trend(moments, outgrown, heading.max(axis=0) > 0, tolerances.drift)
     # A pattern that is born on an oscillation is too faint at first to show but in its own units.
     contrast, least = trend(variance), drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
-    forming = (
-        contrast.is_agreed(least) & (contrast.change > 0) & (contrast.late > drift.SLOWING * contrast.early)
-    )
-    # The weights cannot resolve a slow and spiky swing. Its envelope still shows where it is heading.
-    changes = np.diff(size.reshape(*heading.shape, QUARTERS, -1).max(axis=-1)) * heading[..., None]
-    spiralling = (changes > drift.PLAIN).all(axis=-1) & (changes[..., -1] > drift.SLOWING * changes[..., 0])
-    swing = mean - mean.mean(axis=-1, keepdims=True)
-    crossings, moving = (
-        ((swing[..., :-1] < 0) & (swing[..., 1:] >= 0)).sum(axis=-1),
-        swing.max(axis=-1) > drift.PLAIN,
-    )
-    found = judged.found | forming | spiralling
-    return Look(found, judged.growing, judged.fading, moving & (crossings >= SWINGS), moving)
+    rising = (contrast.change > 0) & (contrast.late > drift.SLOWING * contrast.early)
+    return found | rising & contrast.is_agreed(least), growing, fading
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,0 +1,242 @@
+"""Verdicts on lattices, against closed forms, dense matrices, plain loops and a ring typed site by site."""
+
+from functools import reduce
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import scanner
+from ring_maps import activator, host, labels, quadratic, quadratic_jacobian, quadratic_orbit, spread
+from scanner import laplacian, neighbours
+from scanner_kernels.regimes import Regime
+
+NEAR_ONE = {"u": "1 + 0.01*random()", "v": "1 + 0.01*random()"}
+SIX, FORTY = {"sites": 6}, {"sites": 40}
+
+
+def scan(model, axes, start, space, **options):
+    return scanner.scan(model, axes, start=start, space=space, samples=0, **options)
+
+
+def cycle_exponents(cell):
+    """From the dense monodromy matrix of a ring of quadratic maps, the largest first."""
+    a, e, period = cell.a.item(), cell.e.item(), cell.period.item()
+    lap = quadratic_orbit(cell.final_state.values[:, 0], a, e, period)
+    np.testing.assert_allclose(lap[-1], lap[0], atol=1e-8)
+    monodromy = reduce(
+        lambda product, x: quadratic_jacobian(x, a, e) @ product, lap[:-1], np.eye(len(lap[0]))
+    )
+    return np.sort(np.log(abs(np.linalg.eigvals(monodromy))))[::-1] / period
+
+
+def test_a_ring_has_the_verdicts_of_the_same_ring_typed_site_by_site():
+    def typed(w, x, y, z, *, a=1.5, e=0.2):
+        f = [1 - a * each * each for each in (w, x, y, z)]
+        return tuple(f[i] + e / 2 * (f[i - 1] + f[i - 3] - 2 * f[i]) for i in range(4))
+
+    axes, start = {"a": (0.61, 2.1, 24), "e": (0.01, 0.9, 16)}, spread(4)
+    ours, theirs = (
+        scan(quadratic, axes, {"x": start}, {"sites": 4}),
+        scanner.scan(typed, axes, start=list(start)),
+    )
+    # Rounding decides where a chaotic transient ends.
+    same = ((ours.regime == theirs.regime) & (ours.period == theirs.period)).values
+    assert same.mean() > 0.96
+    assert {"periodic", "quasiperiodic", "chaotic", "diverged"} <= set(labels(ours))
+    cycles, chaos = (same & (ours.regime.values == each) for each in (Regime.PERIODIC, Regime.CHAOTIC))
+    apart = abs(ours.mle - theirs.mle).values
+    assert np.quantile(apart[cycles], 0.98) < 1e-9
+    assert (apart <= np.hypot(ours.mle_error, theirs.mle_error).values)[chaos].mean() > 0.9
+    early = cycles & (ours.a.values < 1.3)[:, None]
+    np.testing.assert_allclose(
+        ours.final_state.values[early, :, 0], theirs.final_state.values[early], atol=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("space", "eigenvalues"),
+    [
+        (SIX, -4 * np.sin(np.pi * np.arange(6) / 6) ** 2),
+        ({"sites": 30, "boundary": "no-flux"}, -4 * np.sin(np.pi * np.arange(30) / 60) ** 2),
+        ({"sites": [6, 6]}, -np.add.outer(*[4 * np.sin(np.pi * np.arange(6) / 6) ** 2] * 2).ravel()),
+        ({"edges": [[k, (k + 1) % 30] for k in range(30)]}, -4 * np.sin(np.pi * np.arange(30) / 30) ** 2),
+    ],
+    ids=["small", "no-flux", "sheet", "graph"],
+)
+def test_a_uniform_state_has_the_exponent_of_its_dispersion_relation(space, eigenvalues):
+    """At d = 3.2 the leading mode is not the uniform one, and the orbit is still on its way at the end."""
+    result = scan(activator, {"d": [1.0, 3.2]}, {"u": "1 + 0.001*random()", "v": 1}, space)
+    for d, mle in zip(result.d.values, result.mle.values, strict=True):
+        modes = (
+            np.array([[1.02, -0.02], [0.08, 0.96]]) * (1 + np.outer(eigenvalues, [0.006, 0.02 * d]))[:, None]
+        )
+        assert mle == pytest.approx(np.log(abs(np.linalg.eigvals(modes)).max()), abs=1e-9)
+    assert result.period.values.tolist() == [1, 1]
+    np.testing.assert_allclose(result.final_state, 1, atol=1e-9)
+
+
+def test_frozen_patterns_have_the_spectra_of_their_dense_monodromy_matrices():
+    axes = {"a": [0.6, 1.1, 1.2, 1.37], "e": [0.05, 0.3]}
+    result = scan(quadratic, axes, {"x": spread(40, 0, 0.9)}, FORTY, spectrum=4)
+    assert set(labels(result)) == {"periodic"}
+    assert (result.final_state.std("i") > 0.1).sum() >= 6
+    for place in np.ndindex(result.mle.shape):
+        cell = result.isel(a=place[0], e=place[1])
+        exact = cycle_exponents(cell)
+        assert cell.mle.item() == pytest.approx(exact[0], abs=1e-9)
+        np.testing.assert_allclose(cell.lyapunov, exact[:4], atol=1e-6)
+    assert (result.dimension == 0).all()
+
+
+def test_a_slow_pattern_is_solved_for_and_is_where_the_orbit_ends():
+    axes, space = {"d": [4.0, 5.0]}, {"sites": 20}
+    short = scan(activator, axes, NEAR_ONE, space, transient=2500, steps=2500)
+    long = scan(activator, axes, NEAR_ONE, space, transient=200_000)
+    own = scanner.orbit(
+        activator, parameters={"d": 4.0}, start=NEAR_ONE, space=space, transient=2500, steps=2500
+    )
+    assert labels(short) == ["periodic"] * 2
+    assert abs(own.trajectory[-1] - own.final_state).max() > 1e-7
+    np.testing.assert_allclose(short.final_state, long.final_state, atol=1e-8)
+    np.testing.assert_allclose(short.mle, long.mle, atol=1e-8)
+
+
+def test_a_chaotic_spectrum_is_that_of_a_plain_qr_loop_and_decides_the_dimension_only_if_it_is_whole():
+    options = {"parameters": {"a": 1.9, "e": 0.3}, "start": {"x": spread(6)}, "space": SIX, "steps": 4000}
+    whole, leading = (scanner.orbit(quadratic, spectrum=each, **options) for each in (True, 2))
+    frame, sums = np.eye(6), np.zeros(6)
+    for x in whole.trajectory.values[-4001:-1, :, 0]:
+        frame, triangle = np.linalg.qr(quadratic_jacobian(x, 1.9, 0.3) @ frame)
+        sums += np.log(abs(np.diag(triangle)))
+    assert labels(whole) == ["chaotic"]
+    np.testing.assert_allclose(whole.lyapunov, sums / 4000, atol=0.012)
+    np.testing.assert_allclose(leading.lyapunov, whole.lyapunov[:2], atol=1e-3)
+    totals = np.cumsum(whole.lyapunov.values)
+    count = (totals > 0).sum()
+    assert 2 < count < 6
+    assert np.isnan(leading.dimension)
+    assert whole.dimension == pytest.approx(count - totals[count - 1] / whole.lyapunov.values[count])
+
+
+def test_a_pattern_that_is_still_forming_is_undecided_until_patience_sees_it_formed():
+    assert labels(scan(activator, {"d": [3.48, 3.55, 3.625]}, NEAR_ONE, SIX)) == ["unsettled"] * 3
+    # From so faint a start the tangent grows steadily, as in chaos.
+    faint = scan(activator, {"d": [3.625, 4.0, 4.2, 4.5]}, {"u": "1 + 1e-12*random()", "v": 1}, SIX)
+    assert labels(faint) == ["unsettled"] * 4
+    assert (faint.mle > 2 * faint.mle_error).all()
+    assert scan(activator, {"d": [3.625]}, NEAR_ONE, SIX, patience=16).period.item() == 1
+
+
+def test_a_front_that_invades_an_empty_lattice_is_not_chaos():
+    start, space = {"x": "where(i == 0, 1, 0)", "y": 0}, {"sites": 300, "boundary": "no-flux"}
+    result = scan(host, {"r": [0.1]}, start, space, parameters={"c": 0.1}, transient=200, steps=800)
+    assert labels(result) == ["unsettled"]
+    assert result.mle.item() == pytest.approx(0.1, abs=0.005)
+
+
+def test_a_slow_spiral_is_no_curve():
+    start = {
+        name: 1 + 0.01 * x
+        for name, x in zip("uv", np.random.default_rng(1).uniform(-1, 1, (2, 6)), strict=True)
+    }
+    axes = {"d": [1 + 7 * 17 / 23, 1 + 7 * 19 / 23]}
+    assert set(labels(scan(activator, axes, start, SIX, parameters={"k": 0.018}))) <= {"unsettled", "growing"}
+
+
+def test_a_uniform_start_is_pinned_just_where_the_uniform_state_is_unstable():
+    result = scan(activator, {"d": [3.46, 3.48, 5]}, {"u": 1.1, "v": 1}, SIX)
+    assert labels(result) == ["periodic", "pinned", "pinned"]
+    assert (result.mle[1:] > 0).all()
+    # The exponent across synchronous chaos is that along it, 0.55, plus the largest ln |1 − e (1 − cos k)|.
+    result = scan(quadratic, {"e": [0.2, 0.7]}, {"x": 0.3}, {"sites": 4}, parameters={"a": 1.8})
+    assert labels(result) == ["pinned", "chaotic"]
+
+
+def test_a_mirror_symmetric_start_is_pinned_where_chaos_would_break_the_symmetry():
+    start = {"x": [0.1, 0.3, 0.7, 0.2, 0.7, 0.3]}
+    assert labels(scan(quadratic, {"a": [1.1, 1.95]}, start, SIX)) == ["periodic", "pinned"]
+
+
+def test_species_that_are_lost_absent_or_flushed_to_zero_are_told_apart():
+    start = {"x": "0.5 + 0.1*random()", "y": 0.1}
+    lost = scan(host, {"r": [-0.1, 1.5, 3.2]}, start, SIX, parameters={"c": 0.3, "d": 0.005}, spectrum=12)
+    assert labels(lost) == ["extinct", "periodic", "chaotic"]
+    assert lost.lost.values.tolist() == [[1, 1], [0, 1], [0, 1]]
+    assert lost.mle[1] == pytest.approx(np.log(0.5))
+    assert 1 < lost.dimension[2] <= 6
+    assert labels(scan(host, {"c": [0.3, 3]}, start | {"y": 0}, SIX)) == ["periodic", "pinned"]
+    # The parasitoid dips to 1e-411 and returns. The host alone dips to 1e-470.
+    assert labels(scan(host, {"c": [40]}, {"x": 0.5, "y": 0.1}, SIX, parameters={"r": 3})) == ["underflow"]
+    assert labels(scan(host, {"r": [8]}, {"x": 0.5, "y": 0}, SIX)) == ["underflow"]
+    assert labels(scan(host, {"d": [2.0]}, start, SIX)) == ["infeasible"]
+
+
+def test_a_population_that_the_map_itself_sets_to_zero_is_extinct():
+    @scanner.model(nonnegative="x")
+    def harvested(x, *, h=0.3):
+        return jnp.maximum(neighbours(x * jnp.exp(2.8 * (1 - x))) - h, 0)
+
+    @scanner.model(nonnegative="x")
+    def crowded(x, *, r=4.0):
+        return neighbours(r * x * (1 - x))
+
+    assert labels(scan(harvested, {"h": [0.3]}, {"x": 0.5}, SIX)) == ["extinct"]
+    assert labels(scan(crowded, {"r": [4.0, 3.0]}, {"x": 0.5}, SIX)) == ["extinct", "creeping"]
+
+
+def test_diffusion_ends_at_rest_with_a_zero_exponent_and_keeps_its_sum():
+    start = spread(100, 1)
+    result = scan(
+        scanner.model(lambda x, *, d: x + d * laplacian(x)), {"d": [0.1, 0.5]}, {"x": start}, {"sites": 100}
+    )
+    assert result.period.values.tolist() == [1, 2]
+    assert (result.mle == 0).all()
+    np.testing.assert_allclose(result.final_state[0], start.mean(), atol=1e-8)
+
+
+def test_phases_lock_rotate_together_or_fill_a_torus_of_many_frequencies():
+    @scanner.model(wrap={"x": 2 * np.pi})
+    def phases(x, *, w=0.3, k=0.5, s=0.0):
+        pull = jnp.cos(x) * neighbours(jnp.sin(x)) - jnp.sin(x) * neighbours(jnp.cos(x))
+        return x + w + s * jnp.sin(scanner.site_index() ** 2) + k * pull
+
+    start = {"x": "3*random()"}
+    locked = scan(phases, {"w": [0, 2 * np.pi / 3, 0.3]}, start, FORTY)
+    assert labels(locked) == ["periodic", "periodic", "quasiperiodic"]
+    assert locked.period.values.tolist() == [1, 3, 0]
+    assert abs(locked.mle).max() < 1e-5
+    assert labels(scan(phases, {"k": [0.0]}, start, FORTY, parameters={"s": 0.1})) == ["quasiperiodic"]
+
+
+def test_a_travelling_wave_is_quasiperiodic_or_has_the_period_of_its_lap():
+    def carried(x, *, c=0.3):
+        f = x + 0.2 * (x - x**3) + 0.3 * laplacian(x)
+        return f + c * (scanner.shifted(f, -1) - f)
+
+    result = scan(carried, {"c": [0.3, 1]}, {"x": "sin(2*pi*i/40)"}, FORTY)
+    assert labels(result) == ["quasiperiodic", "periodic"]
+    assert result.period[1] == 40
+
+
+def test_a_drifting_variable_leaves_the_verdict_to_the_others():
+    @scanner.model(unbounded="q")
+    def memristive(x, q, *, r=3.2):
+        f = r * x * (1 - x) + 0.1 * x * jnp.tanh(q)
+        return f + 0.05 * laplacian(f), q + x
+
+    result = scan(memristive, {"r": [3.2, 3.8]}, {"x": "0.5 + 0.01*random()", "q": 0.5}, SIX)
+    assert labels(result) == ["periodic", "chaotic"]
+    assert result.period[0] == 2
+    assert abs(result.final_state.values[0, :, :1] - [0.849341, 0.494409]).min(axis=1).max() < 1e-6
+
+
+def test_float32_gives_the_verdicts_of_float64():
+    axes = {"a": [0.6, 0.749, 1.1, 1.3, 1.9, 2.2], "e": [0.1]}
+    single, double = (
+        scan(quadratic, axes, {"x": spread(40)}, FORTY, precision=p) for p in ("float32", "float64")
+    )
+    assert single.final_state.dtype == np.float32
+    assert labels(single) == labels(double)
+    np.testing.assert_array_equal(single.period, double.period)
+    np.testing.assert_allclose(single.mle[:4], double.mle[:4], atol=1e-4)
