@@ -7,7 +7,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +29,7 @@ from scanner_kernels.lattice.operators import OPERATORS, evaluate_with, holds_op
 from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps import noise
 from scanner_kernels.measures.observables import Observables
-from scanner_kernels.norms import split_binary
+from scanner_kernels.norms import larger, split_binary
 
 MOST_UNROLLED = 64
 """The most passes of a loop that holds an operator. Each is written out, as a sweep over the sites."""
@@ -74,10 +74,24 @@ def difference(a: Any, b: Any, circle: float | None) -> Any:
     return gap if circle is None else gap - circle * lax.floor(gap * (1 / circle) + 0.5)
 
 
-def rescaling(size: Array) -> tuple[Array, Array, Array]:
-    """For size = 2^k m, with m in [1, 2): 2^−k, k and ln m."""
-    doublings, shrink = split_binary(size)
-    return shrink, doublings, lax.log(size * shrink)
+class Logs(NamedTuple):
+    """A tangent's growth since a stretch began, when all of these were 0."""
+
+    doublings: Any
+    """Those that were scaled away."""
+    rest: Any
+    """The log of the size that the last rescaling left."""
+    total: Any
+    """The sum, over the rescalings, of the log of the true size."""
+    widest: Any
+    """The most doublings of one rescaling, either way."""
+
+    def rescaled(self, size: Array) -> tuple[Array, "Logs"]:
+        """The power of two that takes a tangent of this size into [1, 2), and the logs after that."""
+        taken, shrink = split_binary(size)
+        doublings, rest = self.doublings + taken, lax.log(size * shrink)
+        total = self.total + (doublings * math.log(2) + rest)
+        return shrink, Logs(doublings, rest, total, larger(self.widest, abs(taken)))
 
 
 def _reduced(x: Array, circle: float | None) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from scanner_kernels.backends.program import Monitor
+from scanner_kernels.lattice.site_map import Logs
 from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.maps import noise
 from scanner_kernels.maps.replicates import seed_of
@@ -61,9 +62,22 @@ class Growth(NamedTuple):
     log_size: np.ndarray
     """(cell, tangent). Of the true tangent, at the end."""
     mean_log_size: np.ndarray
-    """(cell, tangent). The mean of that after every `STRIDE` steps, and at the end."""
+    """(cell, segment, tangent). The mean of that at the segment's rescalings."""
     highest: np.ndarray
-    """(cell, variable). The largest |x| at those times or, if the tangent needed care, at any step."""
+    """(cell, segment, variable). The largest |x| at those times."""
+    moments: np.ndarray
+    """(cell, segment, 2, variable). The mean and the variance over the sites, at the segment's end. An angle
+    is taken the short way round from the first site's."""
+
+
+class Steps(NamedTuple):
+    """How the steps of a call are cut up. The last stretch may be shorter, and so may any's last stride."""
+
+    total: int
+    stretch: int
+    """Between two reports."""
+    stride: int
+    """Between two rescalings of a tangent."""
 
 
 class Task(NamedTuple):
@@ -71,14 +85,19 @@ class Task(NamedTuple):
 
     kind: str
     """After a stretch, "advance" reports nothing; "gaps" the distance from the origin; "states" the state;
-    and "push", for each tangent, the doublings that it scaled away, the log of the size that was left, and
-    then the largest |x| of each variable. Before a stretch, "values" reports each observable at each site,
-    and "summaries" its `SUMMARIES`."""
+    and "push", for each tangent, its `Logs`, and then a row each of the variables' largest sizes, means and
+    variances. Before a stretch, "values" reports each observable at each site, and "summaries" its
+    `SUMMARIES`."""
     observables: Observables | None = None
 
     def report_shape(self, system: LatticeSystem, tangents: int) -> tuple[int, ...]:
         n, sites, count = system.dimension, system.space.sites, self.observables and self.observables.count
-        shapes = {"advance": (0,), "gaps": (), "states": (n, sites), "push": (tangents, 2 + n)}
+        shapes = {
+            "advance": (0,),
+            "gaps": (),
+            "states": (n, sites),
+            "push": (tangents, len(Logs._fields) + 3 * n),
+        }
         return shapes.get(self.kind, (count or 0, sites if self.kind == "values" else len(SUMMARIES)))
 
 
@@ -104,10 +123,8 @@ class Program(Protocol):
     call_operations: int
     """About how much it does in a tenth of a second. A call cannot be interrupted."""
 
-    def run(
-        self, task: Task, block: Block, steps: int, stretch: int, monitor: Monitor
-    ) -> tuple[Block, np.ndarray]:
-        """Take the steps in stretches, of which the last may be shorter. It may change the block's arrays.
+    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> tuple[Block, np.ndarray]:
+        """Take the steps. It may change the block's arrays.
 
         Returns the block, and the reports with the shape (cell, stretch, …).
         """
@@ -138,25 +155,26 @@ class Stepper:
 
     def advance(self, orbits: Orbits, steps: int) -> Orbits:
         longest = max(min(steps, self._call_steps // self.width), 1)
-        return self._run(Task("advance"), orbits, steps, longest)[0]
+        return self._run(Task("advance"), orbits, Steps(steps, longest, longest))[0]
 
     def push(
-        self, orbits: Orbits, tangents: np.ndarray, weights: np.ndarray, steps: int
+        self, orbits: Orbits, tangents: np.ndarray, weights: np.ndarray, steps: int, segments: int = 1
     ) -> tuple[Orbits, Growth]:
-        """Take at least one step, with tangents of the shape (cell, tangent, variable, site).
+        """Take segments of at least one step, with tangents of the shape (cell, tangent, variable, site).
 
-        They are rescaled only by powers of two, so they stay exact products with the Jacobians. A cell whose
-        tangent overflows or vanishes between two rescalings is done again, with one after every step.
-        `weights` has the shape (cell, variable).
+        They are rescaled after every `STRIDE` steps and every segment, and only by powers of two, so they
+        stay exact products with the Jacobians. A cell whose tangent overflows or vanishes in between is done
+        again, with a rescaling after every step. `weights` has the shape (cell, variable).
         """
-        stride, info = STRIDE[self.system.dtype], np.finfo(self.system.dtype)
-        after, pushed, reports = self._run(Task("push"), orbits, steps, stride, weights, tangents)
-        safe = (abs(reports[..., 0]) < SAFE_EXPONENT * info.maxexp).all(axis=(1, 2))
-        growth = _growth(pushed, reports, slice(None))
-        if len(again := np.flatnonzero(~safe)) and len(again := again[after.take(again).finite]):
-            careful = self._run(Task("push"), orbits.take(again), steps, 1, weights[again], tangents[again])
-            times = np.minimum(np.arange(stride, steps + stride, stride), steps) - 1
-            for field, values in zip(growth, _growth(*careful[1:], times), strict=True):
+        dtype = self.system.dtype
+        after, growth, widest = self._push(
+            orbits, tangents, weights, Steps(steps * segments, steps, STRIDE[dtype])
+        )
+        again = np.flatnonzero(~(widest < SAFE_EXPONENT * np.finfo(dtype).maxexp))
+        if len(again) and len(again := again[after.take(again).finite]):
+            careful = Steps(steps * segments, steps, 1)
+            _, redone, _ = self._push(orbits.take(again), tangents[again], weights[again], careful)
+            for field, values in zip(growth, redone, strict=True):
                 field[again] = values
         return after, growth
 
@@ -166,12 +184,14 @@ class Stepper:
         """Take `count` × `every` steps. After each `every`, find the largest weight × |x − origin| of any
         variable and site, the short way round for angles. It means nothing once the orbit is not finite.
         """
-        after, _, gaps = self._run(Task("gaps"), orbits, count * every, every, weights, origins[:, None])
+        after, _, gaps = self._run(
+            Task("gaps"), orbits, Steps(count * every, every, every), weights, origins[:, None]
+        )
         return after, gaps
 
     def record(self, orbits: Orbits, count: int, every: int = 1) -> tuple[Orbits, np.ndarray]:
         """Keep the state after each `every` steps, in an array of the shape (cell, count, variable, site)."""
-        after, _, states = self._run(Task("states"), orbits, count * every, every)
+        after, _, states = self._run(Task("states"), orbits, Steps(count * every, every, every))
         return after, states
 
     def observe(
@@ -182,35 +202,49 @@ class Stepper:
         If `summarised`, the last axis has their `SUMMARIES` over the sites instead.
         """
         task = Task("summaries" if summarised else "values", observables)
-        after, _, values = self._run(task, orbits, count * every, every)
+        after, _, values = self._run(task, orbits, Steps(count * every, every, every))
         return after, values
+
+    def _push(
+        self, orbits: Orbits, tangents: np.ndarray, weights: np.ndarray, steps: Steps
+    ) -> tuple[Orbits, Growth, np.ndarray]:
+        """Also returns the most doublings that one rescaling of each cell took away, or gave."""
+        _, length, stride = steps
+        longest = max(self._call_steps // (2 * self.width * stride), 1) * stride
+        # Segments that are too long for a call are taken one by one, and in pieces.
+        parts = [steps] if length <= longest else [Steps(length, longest, stride)] * (steps.total // length)
+        reports = []
+        for part in parts:
+            orbits, tangents, reported = self._run(Task("push"), orbits, part, weights, tangents)
+            reports.append(reported[:, :, None] if length <= longest else reported[:, None])
+        strides = -(-np.minimum(length - np.arange(0, length, longest), longest) // stride)
+        return orbits, *_growth(tangents, np.concatenate(reports, axis=1, dtype=float), strides)
 
     def _run(
         self,
         task: Task,
         orbits: Orbits,
-        steps: int,
-        stretch: int,
+        steps: Steps,
         weights: np.ndarray | None = None,
         others: np.ndarray | None = None,
     ) -> tuple[Orbits, np.ndarray, np.ndarray]:
         """Cut the work into calls. Returns the orbits, what became of the `others`, and the reports."""
-        system, cells = self.system, len(orbits.states)
+        system, cells, (total, stretch, _) = self.system, len(orbits.states), steps
         block = self._block(orbits, weights, others)
         tangents = block.others.shape[1] if task.kind == "push" else 0
-        reports = np.empty((cells, -(-steps // stretch), *task.report_shape(system, tangents)), system.dtype)
+        reports = np.empty((cells, -(-total // stretch), *task.report_shape(system, tangents)), system.dtype)
         allowed = max(self._call_steps // max(2 * tangents, 1), 1)
-        for rows, first, length in _calls(cells, steps, stretch, allowed, self.width):
+        for rows, first, length in _calls(cells, total, stretch, allowed, self.width):
             self._monitor.check_stop()
             own = Block(*(field[rows] for field in block))
-            after, reported = self._program.run(task, own, length, stretch, self._monitor)
+            after, reported = self._program.run(task, own, steps._replace(total=length), self._monitor)
             reports[rows, first : first + reported.shape[1]] = reported
             own.states[...], own.lowest[...], own.others[...] = after.states, after.lowest, after.others
             own.clock[...] += length
-        self.steps += cells * steps * max(tangents, 1)
+        self.steps += cells * total * max(tangents, 1)
         infeasible = orbits.infeasible | (block.lowest < 0)
         return (
-            Orbits(orbits.parameters, block.states, orbits.clock + steps, infeasible),
+            Orbits(orbits.parameters, block.states, orbits.clock + total, infeasible),
             block.others,
             reports,
         )
@@ -246,10 +280,17 @@ def _calls(
             yield slice(row, row + together), done // stretch, min(length, steps - done)
 
 
-def _growth(tangents: np.ndarray, reports: np.ndarray, times: Any) -> Growth:
-    """Gather the reports of a push. Its sizes count at these `times`."""
-    doublings = np.cumsum(reports[..., 0], axis=1, dtype=float)
-    logs = (doublings * math.log(2) + reports[..., 1])[:, times]
-    with np.errstate(invalid="ignore"):
-        mean = np.cumsum(logs, axis=1)[:, -1] / logs.shape[1]  # in an order that no shape changes
-    return Growth(tangents, doublings[:, -1], logs[:, -1], mean, reports[:, :, 0, 2:].max(axis=1))
+def _growth(tangents: np.ndarray, reports: np.ndarray, strides: np.ndarray) -> tuple[Growth, np.ndarray]:
+    """Gather reports of the shape (cell, segment, piece, tangent, …), from pieces of so many strides."""
+    logs = Logs(*np.moveaxis(reports[..., : len(Logs._fields)], -1, 0))
+    (cells, segments, pieces, count), n = logs.doublings.shape, tangents.shape[2]
+    doublings = logs.doublings.reshape(cells, segments * pieces, count).cumsum(axis=1)
+    earlier = (doublings.reshape(logs.doublings.shape) - logs.doublings) * math.log(2)
+    with np.errstate(invalid="ignore"):  # A running sum has an order that no shape changes.
+        mean = (logs.total + earlier * strides[:, None]).cumsum(axis=2)[:, :, -1] / strides.sum()
+    of_state = reports[:, :, :, 0, -3 * n :].reshape(cells, segments, pieces, 3, n)
+    log_size = doublings[:, -1] * math.log(2) + logs.rest[:, -1, -1]
+    highest, moments = of_state[:, :, :, 0].max(axis=2), of_state[:, :, -1, 1:]
+    return Growth(tangents, doublings[:, -1], log_size, mean, highest, moments), logs.widest.max(
+        axis=(1, 2, 3)
+    )

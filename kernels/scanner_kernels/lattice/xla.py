@@ -21,7 +21,8 @@ from scanner_kernels.jaxpr.interpreter import Traced
 from scanner_kernels.kernel import repeat
 from scanner_kernels.lattice import site_map
 from scanner_kernels.lattice.fields import Tables, mean, over_sites, tables_for
-from scanner_kernels.lattice.stepper import Block, Task
+from scanner_kernels.lattice.site_map import Logs
+from scanner_kernels.lattice.stepper import Block, Steps, Task
 from scanner_kernels.lattice.system import LatticeSystem
 
 MOST_REPORTS = 1024
@@ -52,35 +53,33 @@ class XlaProgram:
         self._launches: dict[tuple[Task, int], Any] = {}
         self._compiling = threading.Lock()
 
-    def run(
-        self, task: Task, block: Block, steps: int, stretch: int, monitor: Monitor
-    ) -> tuple[Block, np.ndarray]:
-        cells, others = block.others.shape[:2]
+    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> tuple[Block, np.ndarray]:
+        (cells, others), (total, stretch, stride) = block.others.shape[:2], steps
         length, parts = self._capacity(task, others) * stretch, []
         with jax.enable_x64(self._system.dtype == "float64"), jax.default_device(self._device):
             for first in range(0, cells, self.width):
                 rows = np.arange(first, min(first + self.width, cells))
                 batch, reports = Block(*(field[np.resize(rows, self.width)] for field in block)), []
                 launch = self._launch(task, batch, monitor)
-                for done in range(0, steps, length):
+                for done in range(0, total, length):
                     monitor.check_stop()
-                    taken = min(length, steps - done)
-                    batch, reported = launch(batch, np.int32(taken), np.int32(stretch))
+                    taken = min(length, total - done)
+                    batch, reported = launch(batch, np.array([taken, stretch, stride], np.int32))
                     reports.append(np.asarray(reported)[: len(rows), : -(-taken // stretch)])
                 parts.append([*(np.asarray(field)[: len(rows)] for field in batch), np.hstack(reports)])
         *fields, reported = map(np.concatenate, zip(*parts, strict=True))
         return Block(*fields), reported
 
     def traced(self, task: Task, batch: Block) -> tuple[Any, Tables]:
-        """The function of some tables, a batch, the steps and the stretch that gives the batch and the
+        """The function of some tables, a batch and its `Steps` that gives the batch and the
         reports; and those tables. As arguments they add nothing to the time of compiling.
         """
         system, capacity = self._system, self._capacity(task, batch.others.shape[1])
         functions = [site_map.step(system)]
         functions += [site_map.observation(system, task.observables)] if task.observables else []
         tables = tables_for(system.space, system.dtype, functions)
-        function = jax.vmap(functools.partial(_run_cell, system, task, capacity), (None, 0, None, None))
-        return jax.jit(function).trace(tables, batch, np.int32(1), np.int32(1)), tables
+        function = jax.vmap(functools.partial(_run_cell, system, task, capacity), (None, 0, None))
+        return jax.jit(function).trace(tables, batch, np.ones(3, np.int32)), tables
 
     def _capacity(self, task: Task, others: int) -> int:
         words = self.width * math.prod(task.report_shape(self._system, others))
@@ -98,9 +97,9 @@ class XlaProgram:
 
 
 def _run_cell(
-    system: LatticeSystem, task: Task, capacity: int, tables: Tables, cell: Any, steps: Array, stretch: Array
+    system: LatticeSystem, task: Task, capacity: int, tables: Tables, cell: Any, steps: Array
 ) -> tuple[Any, Array]:
-    n, pushes = system.dimension, task.kind == "push"
+    n, pushes, (total, stretch, stride) = system.dimension, task.kind == "push", steps
 
     def evaluate(traced: Traced, own: Sequence[Array], clock: Array) -> Array:
         return over_sites(system.space, tables, traced, own, [*cell.parameters, clock, *cell.keys])
@@ -114,31 +113,47 @@ def _run_cell(
         lowest = jnp.minimum(now.lowest, jnp.where(populations < 0, populations, 0).min(initial=0))
         return now._replace(states=states, lowest=lowest)
 
-    def one_stretch(k: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
-        (before, reports), done = carry, k * stretch
+    def advance(now: Any, first: Array, end: Array) -> Any:
         # Only the counters that all cells share may end a loop, or `vmap` would mask every step.
-        now = repeat(lax.min(done + stretch, steps), lambda t, now: step(cell.clock + t, now), before, done)
+        return repeat(end, lambda t, now: step(cell.clock + t, now), now, first)
+
+    def push(now: Any, first: Array, end: Array) -> tuple[Any, Array]:
+        def one_stride(k: Array, carry: tuple[Any, Logs, Array]) -> tuple[Any, Logs, Array]:
+            now = advance(carry[0], first + k * stride, lax.min(first + (k + 1) * stride, end))
+            shrink, logs = carry[1].rescaled((abs(now.others).sum(axis=2) * cell.weights).sum(axis=1))
+            highest = jnp.fmax(carry[2], abs(now.states).max(axis=1))
+            return now._replace(others=now.others * shrink[:, None, None]), logs, highest
+
+        start = (
+            now,
+            Logs(*jnp.zeros((len(Logs._fields), len(now.others)), system.dtype)),
+            jnp.zeros(n, system.dtype),
+        )
+        now, logs, highest = repeat(lax.div(end - first - 1, stride) + 1, one_stride, start)
+        offsets = differences(now.states, now.states[:, 0])
+        of_state = jnp.concatenate([highest, now.states[:, 0] + offsets.mean(axis=1), offsets.var(axis=1)])
+        return now, jnp.hstack([jnp.stack(logs, axis=1), jnp.tile(of_state, (len(now.others), 1))])
+
+    def differences(a: Array, b: Array) -> Array:
+        return jnp.stack(list(map(site_map.difference, a, b, system.wrap)))
+
+    def one_stretch(k: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        (before, reports), first, end = carry, k * stretch, lax.min((k + 1) * stretch, total)
+        now, report = push(before, first, end) if pushes else (advance(before, first, end), reports[0])
         if task.observables:
             values = evaluate(
-                site_map.observation(system, task.observables), before.states, cell.clock + done
+                site_map.observation(system, task.observables), before.states, cell.clock + first
             )
             report = values if task.kind == "values" else jax.vmap(_summaries)(values)
-        elif pushes:
-            sizes = (abs(now.others).sum(axis=2) * cell.weights).sum(axis=1)
-            shrink, *logs = site_map.rescaling(sizes)
-            now = now._replace(others=now.others * shrink[:, None, None])
-            highest = jnp.broadcast_to(abs(now.states).max(axis=1), (len(sizes), n))
-            report = jnp.concatenate([jnp.stack(logs, axis=1), highest], axis=1)
         elif task.kind == "gaps":
-            gaps = jnp.stack(list(map(site_map.difference, now.states, now.others[0], system.wrap)))
-            report = (abs(gaps).max(axis=1) * cell.weights).max()
-        else:
-            report = now.states if task.kind == "states" else reports[0]
+            report = (abs(differences(now.states, now.others[0])).max(axis=1) * cell.weights).max()
+        elif task.kind == "states":
+            report = now.states
         return now, lax.dynamic_update_index_in_dim(reports, report, k, 0)
 
     empty = jnp.zeros((capacity, *task.report_shape(system, len(cell.others))), system.dtype)
-    after, reports = repeat(lax.div(steps - 1, stretch) + 1, one_stretch, (cell, empty))
-    return after._replace(clock=cell.clock + steps), reports
+    after, reports = repeat(lax.div(total - 1, stretch) + 1, one_stretch, (cell, empty))
+    return after._replace(clock=cell.clock + total), reports
 
 
 def _summaries(f: Array) -> Array:

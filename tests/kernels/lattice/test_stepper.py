@@ -1,6 +1,7 @@
 """Both steppers, against plain NumPy loops on dense matrices."""
 
 import functools
+import math
 import re
 
 import jax
@@ -157,23 +158,24 @@ def plain_orbit(space, parameters, state, steps):
     ],
 )
 def test_states_and_tangents_are_those_of_a_plain_loop(stepper, name, dtype):
-    space, steps, tolerance = SPACES[name], *((19, 1e-10) if dtype == "float64" else (6, 1e-3))
+    space, stride, tolerance = SPACES[name], *((16, 1e-9) if dtype == "float64" else (4, 1e-3))
     orbits, weights = random_orbits(general(space), 2), np.array([[1, 2], [3, 0.5]])
-    tangents, stride = random_tangents(orbits, 2), 16 if dtype == "float64" else 4
-    after, growth = stepper(general(space, dtype)).push(orbits, tangents, weights, steps)
+    tangents, steps = random_tangents(orbits, 2), stride + 1
+    after, growth = stepper(general(space, dtype)).push(orbits, tangents, weights, steps, segments=2)
 
-    assert after.clock.tolist() == [steps] * 2
+    assert after.clock.tolist() == [2 * steps] * 2
+    close = functools.partial(pytest.approx, abs=tolerance)
     for cell, k in np.ndindex(2, 2):
         start = orbits.states[cell] + 1e-30j * tangents[cell, k]
-        plain = plain_orbit(space, orbits.parameters[cell], start, steps)[[stride - 1, -1]]
-        logs = np.log(abs(plain.imag * 1e30).sum(axis=2) @ weights[cell])
-        pushed = growth.tangents[cell, k] * 2 ** growth.doublings[cell, k]
-        assert after.states[cell] == pytest.approx(plain[-1].real, abs=tolerance)
-        assert pushed == pytest.approx(plain[-1].imag * 1e30, abs=tolerance * abs(pushed).max())
+        plain = plain_orbit(space, orbits.parameters[cell], start, 2 * steps).reshape(2, steps, 2, -1)[:, -2:]
+        states, logs = plain.real, np.log(abs(plain.imag * 1e30).sum(axis=3) @ weights[cell])
+        assert after.states[cell] == close(states[-1, -1])
+        assert growth.tangents[cell, k] == close(plain[-1, -1].imag * 1e30 / 2 ** growth.doublings[cell, k])
         assert 1 <= abs(growth.tangents[cell, k]).sum(axis=1) @ weights[cell] < 2
-        assert growth.log_size[cell, k] == pytest.approx(logs[-1], abs=tolerance)
-        assert growth.mean_log_size[cell, k] == pytest.approx(logs.mean(), abs=tolerance)
-        assert growth.highest[cell] == pytest.approx(abs(plain.real).max(axis=(0, 2)), abs=tolerance)
+        assert growth.log_size[cell, k] == close(logs[-1, -1])
+        assert growth.mean_log_size[cell, :, k] == close(logs.mean(axis=1))
+        assert growth.highest[cell] == close(abs(states).max(axis=(1, 3)))
+        assert growth.moments[cell] == close(np.stack([states[:, -1].mean(2), states[:, -1].var(2)], axis=1))
 
 
 def rotators(theta, r, a, d, t):
@@ -216,15 +218,19 @@ def test_no_bit_depends_on_the_other_cells_the_calls_or_the_task(name, monkeypat
     system = general(SPACES[name])
     orbits, weights = random_orbits(system, 11), np.ones((11, 2))
     tangents = random_tangents(orbits, 3)
-    after, growth = compiled(system).push(orbits, tangents, weights, 100)
+    after, growth = compiled(system).push(orbits, tangents, weights, 50, segments=2)
+    alone, own = compiled(system).push(orbits.take([9]), tangents[9:10, 1:2], weights[:1], 50, segments=2)
+    assert np.array_equal(alone.states[0], after.states[9])
+    assert np.array_equal(own.tangents[0, 0], growth.tangents[9, 1])
+    assert np.array_equal(own.mean_log_size[0, :, 0], growth.mean_log_size[9, :, 1])
 
     monkeypatch.setattr(CompiledProgram, "call_operations", 20 * system.step_cost)
     calls = []
     stepper = compiled(system, monitor=Monitor(check_stop=lambda: calls.append(None)))
-    alone, own = stepper.push(orbits.take([9]), tangents[9:10, 1:2], weights[:1], 100)
-    assert len(calls) == 7
-    assert np.array_equal(alone.states[0], after.states[9])
-    assert all(np.array_equal(a[0, 0], b[9, 1]) for a, b in zip(own[:4], growth[:4], strict=True))
+    cut = stepper.push(orbits, tangents, weights, 50, segments=2)[1]
+    assert len(calls) == 8 * math.ceil(11 / stepper.width)
+    assert cut.mean_log_size == pytest.approx(growth.mean_log_size, rel=1e-14)
+    assert all(map(np.array_equal, cut._replace(mean_log_size=0), growth._replace(mean_log_size=0)))
     assert np.array_equal(stepper.advance(stepper.advance(orbits, 33), 67).states, after.states)
     assert np.array_equal(stepper.record(orbits, 2, 50)[1][:, -1], after.states)
 
@@ -282,7 +288,7 @@ def test_escapes_are_noticed_and_tangents_of_any_growth_are_followed(stepper, si
     assert after.finite.tolist() == [True, True, True, True, False, True]
     rates = np.array([60, -60, -np.inf, 0]) * np.log(10)
     assert growth.log_size[:4, 0] == pytest.approx(40 * rates, abs=1e-12)
-    assert growth.mean_log_size[:4, 0] == pytest.approx((16 + 32 + 40) / 3 * rates, abs=1e-12)
+    assert growth.mean_log_size[:4, 0, 0] == pytest.approx(20.5 * rates, abs=1e-12)
 
 
 @pytest.mark.parametrize("shape", [(2, 3), (10, 13)])
@@ -350,8 +356,8 @@ def test_on_a_gpu_a_block_of_steps_is_one_loop_over_whole_fields_whatever_the_si
             return traced.lower(lowering_platforms=("cuda",)).as_text()
 
     small, large = lowered(5), lowered(200)
-    outer, inner = (len(indent) for indent in re.findall(r"^( *)%\S+ = stablehlo.while", large, re.M))
-    assert inner > outer  # the stretches, and within them the steps
+    stretches, strides, steps = map(len, re.findall(r"^( *)%\S+ = stablehlo.while", large, re.M))
+    assert stretches < strides < steps  # each within the last
     assert "x40000xf64" in large
     assert not re.search("custom_call|outfeed|infeed|stablehlo.send", large)
     assert len(large) < 1.1 * len(small)

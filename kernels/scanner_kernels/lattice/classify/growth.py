@@ -44,26 +44,17 @@ class Measurement(NamedTuple):
 def measure(
     stepper: Stepper, orbits: Orbits, tangents: np.ndarray, scale: np.ndarray, budget: Round
 ) -> Measurement:
-    """Carry a tangent along each orbit, through the segments of a round. An orbit that escapes stops."""
+    """Carry a tangent along each orbit, through the segments of a round."""
     system, count, segments, steps = stepper.system, len(scale), int(budget.segments), int(budget.length)
-    means, envelope = np.full((count, segments), np.nan), np.zeros((count, QUARTERS, system.dimension))
-    moments, logs = np.zeros((count, SEGMENTS + 1, 2, system.dimension)), np.zeros(count)
-    last, last_tangents = orbits.take(np.arange(count)), np.empty(tangents.shape, system.dtype)
-    rows, moments[:, 0] = np.arange(count), _moments(system, orbits.states)
-    for segment in range(segments):
-        orbits, growth = stepper.push(orbits, tangents, 1 / scale[rows], steps)
-        means[rows, segment] = logs[rows] + growth.mean_log_size[:, 0]
-        logs[rows] += growth.doublings[:, 0] * math.log(2)
-        quarter, tangents = segment * QUARTERS // segments, growth.tangents
-        envelope[rows, quarter] = np.fmax(envelope[rows, quarter], growth.highest)
-        moments[rows, -(-(segment + 1) * SEGMENTS // segments)] = now = _moments(system, orbits.states)
-        ended = orbits.infeasible | ~np.isfinite(now[:, 0]).all(axis=1) | (segment == segments - 1)
-        if ended.any():
-            for field, values in zip((*last, last_tangents), (*orbits, tangents), strict=True):
-                field[rows[ended]] = values[ended]
-            rows, orbits, tangents = rows[~ended], orbits.take(~ended), tangents[~ended]
-        if not len(rows):
-            break
+    last, growth = stepper.push(orbits, tangents, 1 / scale, steps, segments)
+    means, envelope = growth.mean_log_size[..., 0], np.zeros((count, QUARTERS, system.dimension))
+    np.fmax.at(
+        envelope.swapaxes(0, 1), np.arange(segments) * QUARTERS // segments, growth.highest.swapaxes(0, 1)
+    )
+    moments, spread = np.zeros((count, SEGMENTS + 1, 2, system.dimension)), deviations(system, orbits.states)
+    moments[:, 0] = np.stack([orbits.states.mean(axis=2), np.square(spread).mean(axis=2)], axis=1)
+    moments[:, -(-np.arange(1, segments + 1) * SEGMENTS // segments)] = growth.moments
+    moments[:, :, 1] **= 0.5
     slopes = np.diff(means, axis=1) / steps
     # Once the tangent is 0 it stays so, and the differences are NaN.
     total = np.where(means[:, -1] == -math.inf, -math.inf, slopes.sum(axis=1))
@@ -73,14 +64,8 @@ def measure(
     error = verdicts.widened_error(own, sums, budget)
     changing = _has_trend(system, moments / scale[:, None, None])
     return Measurement(
-        last, last_tangents, own.mle, own.scatter, np.full(count, own.steps), error, envelope, changing
+        last, growth.tangents, own.mle, own.scatter, np.full(count, own.steps), error, envelope, changing
     )
-
-
-def _moments(system: System, states: np.ndarray) -> np.ndarray:
-    """The mean and the standard deviation of each variable over the sites: (cell, 2, variable)."""
-    spread = deviations(system, states)
-    return np.stack([states.mean(axis=2), np.sqrt(np.vecdot(spread, spread) / states.shape[2])], axis=1)
 
 
 def _has_trend(system: System, moments: np.ndarray) -> np.ndarray:

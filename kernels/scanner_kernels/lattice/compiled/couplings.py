@@ -27,8 +27,7 @@ def offsets_of(space: Space, coupling: Value) -> list[Offset]:
 
 
 def site_value(sweeps: Sweeps, value: Value, site: Site) -> Node:
-    table = sweeps.table("indices" if value.name == INDEX else "draws", *value.params.values())
-    return sweeps.of_site(table, site.number)
+    return sweeps.at(site, "indices" if value.name == INDEX else "draws", *value.params.values())
 
 
 def prepared(
@@ -54,7 +53,7 @@ def prepared(
 
 
 def _reader(field: Array) -> Reader:
-    return lambda site: (field + site.place).vector()
+    return lambda site: (field + site.place).shared()
 
 
 def _fill_halos(sweeps: Sweeps, fields: Collection[Array]) -> None:
@@ -75,18 +74,18 @@ def _fill_halos(sweeps: Sweeps, fields: Collection[Array]) -> None:
 def _stencil(sweeps: Sweeps, name: str, field: Array, site: Site) -> Node:
     """The Laplacian or the neighbours' mean on a lattice. Sums of equal pairs are exact, and symmetric."""
     layout, here = sweeps.layout, field + site.place
-    around = [(here + layout.distance(offset)).vector() for offset in layout.space.unit_offsets]
+    around = [(here + layout.distance(offset)).shared() for offset in layout.space.unit_offsets]
     if name == LAPLACIAN:
-        return fma(here.vector(), -len(around), _in_pairs(around))
+        return fma(here.shared(), -len(around), _in_pairs(around))
     if layout.space.periodic:
         return (_in_pairs(around) * (1 / len(around))).apply("rounded")
     inside = [
-        sweeps.of_site(sweeps.table("has_neighbour", axis, sign), site.number)
+        sweeps.at(site, "has_neighbour", axis, sign)
         for axis in range(len(layout.space.shape))
         for sign in (-1, 1)
     ]
-    total, own = _in_pairs(list(map(operator.mul, around, inside))), here.vector()
-    mean = total * sweeps.of_site(sweeps.table("inverse_degrees"), site.number)
+    total, own = _in_pairs(list(map(operator.mul, around, inside))), here.shared()
+    mean = total * sweeps.at(site, "inverse_degrees")
     return select(total.equals(own * _in_pairs(inside)), own, mean)  # a third of 3 f need not be f
 
 
@@ -103,7 +102,7 @@ def _sum_links(sweeps: Sweeps, sums: Sums) -> None:
     rows, places, weights = map(sweeps.table, ("graph_rows", "link_places", "link_weights"))
 
     def one_site(k: Node) -> None:
-        place, number, first, begin, end = ((rows + 5 * k + column).index() for column in range(5))
+        place, start, first, begin, end = ((rows + 5 * k + column).index() for column in range(5))
         bases = [(field + (place if name == LAPLACIAN else first)).vector() for name, field, _ in sums]
 
         def one_link(link: Node, *totals: Node) -> list[Node]:
@@ -114,7 +113,7 @@ def _sum_links(sweeps: Sweeps, sums: Sums) -> None:
             ]
 
         totals = for_range(begin, end, one_link, *[sweeps.constant(0)] * len(sums))
-        share = sweeps.of_site(sweeps.table("inverse_degrees"), number)
+        share = (sweeps.table("inverse_degrees") + start).vector()
         for (name, _, result), base, total in zip(sums, bases, totals, strict=True):
             (result + place).set_vector(total if name == LAPLACIAN else fma(total, share, base))
 

@@ -20,7 +20,11 @@ MOST_SITES_ACROSS_CELLS = 128
 """The strips of a smaller lattice would be mostly edge. The cells of a larger would not fit the cache."""
 
 MOST_UNROLLED = 4
-"""The most vectors that a loop takes at once. The table of vectors is padded for that."""
+"""The most vectors that a loop takes at once."""
+
+FIRST_VECTOR = 12
+"""Where a sweep of long rows begins, so as not to wait for the ghosts that were stored a moment ago. Every
+number of vectors at once divides it, so their order is always the same."""
 
 Offset = tuple[int, ...]
 
@@ -114,14 +118,24 @@ class Layout:
         """The table that the method of this name makes, flat. Stored code lists those that it reads."""
         return np.ravel(getattr(self, name)(*arguments))
 
-    def vector_rows(self) -> np.ndarray:
-        """For each vector: its place, its number, and how many of its lanes are new. Padding has none.
+    def rounds(self, unrolled: int) -> tuple[int, int]:
+        """How many vectors in a row a loop that may take so many at once should take, and how often."""
+        length = self.lanes.shape[-1]
+        in_a_row = math.ceil(length / unrolled)
+        return math.ceil(length / in_a_row), self.lanes.vectors // length * in_a_row
 
-        A strip's edges come in the middle of a sweep, so that they need not wait for their ghosts.
+    def round_rows(self, unrolled: int) -> np.ndarray:
+        """For each round of a loop: where its first vector is, with and without halos, and how many lanes
+        of each vector are new. A row's last round ends with the row, and so may repeat vectors.
         """
-        rows = np.column_stack([self._places, np.arange(self.lanes.vectors), self.lanes.new])
-        rows = np.roll(rows, len(rows) // 2, axis=0)
-        return np.concatenate([rows, np.tile(rows[-1] * [1, 1, 0], (MOST_UNROLLED - 1, 1))])
+        lanes, length = self.lanes, self.lanes.shape[-1]
+        evenly = np.arange(0, length, unrolled)
+        columns = np.minimum(evenly, length - unrolled)[:, None] + np.arange(unrolled)
+        vectors = np.arange(0, lanes.vectors, length)[:, None, None] + columns
+        new = (lanes.new[vectors] * (columns >= evenly[:, None])).reshape(-1, unrolled)
+        first = vectors[..., 0].ravel()
+        rows = np.column_stack([self._places[first], first * lanes.count, new])
+        return np.roll(rows, -(FIRST_VECTOR // unrolled) * (length > FIRST_VECTOR + MOST_UNROLLED), axis=0)
 
     def ghost_rows(self, runs: int) -> np.ndarray:
         return self.ghosts[runs]
@@ -135,13 +149,15 @@ class Layout:
         return np.tile(self._places, 3)
 
     def graph_rows(self) -> np.ndarray:
-        """For each site: its place, its number, its first neighbour's place, and the ends of its links' list.
+        """For each site: its place with and without halos, its first neighbour's, and where its links lie.
 
-        They are in order of degree, so that a processor foresees the end of each list.
+        They are in order of degree, so that a processor foresees the end of each site's links.
         """
         numbers = np.arange(self.space.sites)
         ends = np.searchsorted(self.space.adjacency.site, [numbers, numbers + 1])
-        rows = np.column_stack([self._places, numbers, self._places[self.space.first_neighbours], *ends])
+        rows = np.column_stack(
+            [self._places, numbers * self.lanes.count, self._places[self.space.first_neighbours], *ends]
+        )
         return rows[np.argsort(ends[1] - ends[0], kind="stable")]
 
     def link_places(self) -> np.ndarray:
@@ -151,20 +167,20 @@ class Layout:
         return self.space.adjacency.weight.astype(float)
 
     def inverse_degrees(self) -> np.ndarray:
-        return self._by_strip(1 / np.where(self.space.degrees == 0, 1, self.space.degrees))
+        return self._in_lanes(1 / np.where(self.space.degrees == 0, 1, self.space.degrees))
 
     def has_neighbour(self, axis: int, sign: int) -> np.ndarray:
         """1 at each site that has a next one in this direction, and 0 at that edge."""
-        return self._by_strip(self.space.index(axis) != (0 if sign < 0 else self.space.shape[axis] - 1))
+        return self._in_lanes(self.space.index(axis) != (0 if sign < 0 else self.space.shape[axis] - 1))
 
     def indices(self, axis: int) -> np.ndarray:
-        return self._by_strip(self.space.index(axis))
+        return self._in_lanes(self.space.index(axis))
 
     def draws(self, stream: int) -> np.ndarray:
-        return self._by_strip(self.space.draws(stream))
+        return self._in_lanes(self.space.draws(stream))
 
-    def _by_strip(self, values: np.ndarray) -> np.ndarray:
-        return values[self.lanes.sites].astype(float)
+    def _in_lanes(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values[self.lanes.sites], (self.lanes.vectors, self.lanes.count)).astype(float)
 
     def _nearest(self, offset: Sequence[int]) -> Offset:
         """The shortest offset that leads to the same sites."""

@@ -1,6 +1,6 @@
 """The function that does a task: for each group of cells, for each stretch, for each step, the passes.
 
-Within a stretch the last pass of a step goes straight on into the first of the next, so the state itself is
+Within a stride the last pass of a step goes straight on into the first of the next, so the state itself is
 not stored. That first pass has two sets of fields, which are used in turn.
 """
 
@@ -22,6 +22,7 @@ from scanner_kernels.lattice.compiled.layout import Layout
 from scanner_kernels.lattice.compiled.passes import Passes, Value
 from scanner_kernels.lattice.compiled.sweeps import Array, Site, Sweeps, branch, larger, smaller
 from scanner_kernels.lattice.operators import SITE_VALUES
+from scanner_kernels.lattice.site_map import Logs
 from scanner_kernels.lattice.stepper import Task
 from scanner_kernels.lattice.system import LatticeSystem
 
@@ -71,7 +72,7 @@ class _Function:
         readers: Mapping[Value, couplings.Reader],
     ) -> list[Node]:
         def load(value: Value) -> np.ndarray:
-            elements = [(field + site.place).vector() for field in self._arrays(value, side)]
+            elements = [(field + site.place).shared() for field in self._arrays(value, side)]
             return np.array(elements, object).reshape(value.type.shape)
 
         def apply(value: Value) -> Node:
@@ -82,15 +83,23 @@ class _Function:
         known = self.passes.evaluate(level, self._lowering, arguments, load, apply)
         for value in self.passes.stored[level]:
             for field, node in zip(self._arrays(value, side), known[value].flat, strict=True):
-                (field + site.place).set_vector(node)
+                (field + site.place).set_vector(_without_negation(node))
         return [known[each].item() for each in self.passes.results if level == self.passes.last]
+
+
+def _without_negation(node: Node) -> Node:
+    """For −(a b), a product whose outer factor has the sign. A store, unlike a sum, cannot absorb that."""
+    if node.op != "fneg" or node.args[0].op != "fmul":
+        return node
+    outer, inner = sorted(node.args[0].args, key=lambda factor: factor.scope.depth)
+    return -outer * inner
 
 
 class Procedure:
     """The graph of a task. After those of `Sweeps`, its arguments are the sizes, a `Block` and the reports.
 
-    The sizes are the groups, the steps, the stretch and, for a `PLAIN` task, its number and the elements of
-    one report. A group is the cells that are computed at once, and those are every array's last axis.
+    The sizes are the groups, which of the `PLAIN` tasks it is, the elements of one cell's report, and the
+    `Steps`. A group is the cells that are computed at once, and every array ends with the lanes.
     """
 
     def __init__(self, system: LatticeSystem, task: Task, unrolled: int) -> None:
@@ -109,8 +118,9 @@ class Procedure:
 
         sizes, real = sweeps.argument("i32"), sweeps.real
         self._arrays = [sweeps.argument(type) for type in (real, "i32", "i32", real, real, real, real, real)]
-        groups, self._steps, self._stretch, self._kind, self._words = ((sizes + k).index() for k in range(5))
-        self._stretches = (self._steps - 1).apply("sdiv", self._stretch) + 1
+        groups, self._kind, self._words, *steps = ((sizes + k).index() for k in range(6))
+        self._total, self._stretch, self._stride = steps
+        self._stretches = (self._total - 1).apply("sdiv", self._stretch) + 1
         for_range(0, groups, self._one_group)
 
     def _one_group(self, group: Node) -> None:
@@ -139,19 +149,29 @@ class Procedure:
 
         def one_stretch(k: Node, least: Node, shrink: Node) -> list[Node]:
             first, report = k * self._stretch, reports + k * self._words * cells
+            end = (first + self._stretch).apply("llvm.smin", self._total)
+            if self._pushes:
+                return self._push(first, end, least, shrink, report)
             if self._observation:
                 self._observe(first, report)
-            last = (first + self._stretch).apply("llvm.smin", self._steps) - 1
-            least, *totals = self._advance(first, last, least, shrink)
-            if self._pushes:
-                return [least, self._rescale(totals, report)]
+            [least] = self._advance(first, end, least, shrink)
             if self._task.kind in PLAIN:
                 branch(self._kind.equals(PLAIN.index("gaps")), lambda: self._find_gap(report))
                 branch(self._kind.equals(PLAIN.index("states")), lambda: self._copy_state(report))
             return [least, shrink]
 
-        least, _ = for_range(0, self._stretches, one_stretch, sweeps.of_cell(lowest), sweeps.constant(1))
+        least, shrink = for_range(0, self._stretches, one_stretch, sweeps.of_cell(lowest), sweeps.constant(1))
         sweeps.set_of_cell(lowest, sweeps.joined(smaller, least))
+        if self._pushes:  # Each rescaling but this last was left to the steps that followed.
+            self._scale(self._others, shrink)
+
+    def _scale(self, rows: Array, factor: Node) -> None:
+        lanes = self.sweeps.lanes
+
+        def one(k: Node) -> None:
+            (rows + k * lanes.count).set_vector((rows + k * lanes.count).vector() * factor)
+
+        self.sweeps.repeat(self._system.dimension * lanes.vectors, one)
 
     def _rows(self, site: Site) -> list[Array]:
         """Where a site has its variables, and then those of the tangent or the origin."""
@@ -161,8 +181,8 @@ class Procedure:
     def _state(self, site: Site) -> list[Node]:
         return [row.vector() for row in self._rows(site)[: self._system.dimension]]
 
-    def _advance(self, first: Node, last: Node, least: Node, shrink: Node) -> list[Node]:
-        """Take the steps of one stretch, with any tangent scaled by `shrink`.
+    def _advance(self, first: Node, end: Node, least: Node, shrink: Node) -> list[Node]:
+        """Take the steps from `first` to before `end`, with any tangent scaled by `shrink`.
 
         Returns the least population and, with a tangent, each variable's sum of its sizes and largest |x|.
         All are still spread over the lanes.
@@ -186,7 +206,7 @@ class Procedure:
                 step.first_pass(site, image := image_at(site), self._setting(t + 1), other_side)
                 return [lowered(least, image)]
 
-            def end(site: Site, least: Node, *totals: Node) -> list[Node]:
+            def finish(site: Site, least: Node, *totals: Node) -> list[Node]:
                 image = image_at(site)
                 for row, value in zip(self._rows(site), image, strict=False):
                     row.set_vector(value)
@@ -195,33 +215,63 @@ class Procedure:
                 ]
                 return [lowered(least, image), *sums, *map(larger, totals[n:], map(abs, image))]
 
-            [least] = branch(t < last, lambda: sweep(go_on, least), least)
-            return [other_side, *branch(t.equals(last), lambda: sweep(end, least, *zeros), least, *zeros)]
-
-        sweep(begin)
-        return for_range(first, last + 1, one_step, sweeps.integer(0), least, *zeros)[1:]
-
-    def _rescale(self, totals: Sequence[Node], report: Array) -> Node:
-        """Report on a stretch with a tangent, and return the factor by which that is to be scaled."""
-        sweeps, n = self.sweeps, self._system.dimension
-        size = functools.reduce(operator.add, map(operator.mul, self._weights, totals))
-        shrink, *logs = self._call(site_map.rescaling, sweeps.joined(operator.add, size))
-        self._report(report, [*logs, *(sweeps.joined(larger, highest) for highest in totals[n:])])
-        return shrink
-
-    def _find_gap(self, report: Array) -> None:
-        sweeps, n = self.sweeps, self._system.dimension
-
-        def widen(site: Site, widest: Node) -> list[Node]:
-            values = [row.vector() for row in self._rows(site)]
-            gaps = self._call(
-                lambda *x: list(map(site_map.difference, x[:n], x[n:], self._system.wrap)), *values
-            )
+            [least] = branch(t + 1 < end, lambda: sweep(go_on, least), least)
             return [
-                larger(widest, functools.reduce(larger, map(operator.mul, self._weights, map(abs, gaps))))
+                other_side,
+                *branch(end.equals(t + 1), lambda: sweep(finish, least, *zeros), least, *zeros),
             ]
 
-        self._report(report, [sweeps.joined(larger, *sweeps.sweep(widen, sweeps.constant(0)))])
+        sweep(begin)
+        return for_range(first, end, one_step, sweeps.integer(0), least, *zeros)[1:]
+
+    def _push(self, first: Node, end: Node, least: Node, shrink: Node, report: Array) -> list[Node]:
+        """Take a stretch with a tangent. Returns the least population, and the factor that is due."""
+        sweeps, n, words = self.sweeps, self._system.dimension, len(Logs._fields)
+
+        def one_stride(k: Node, least: Node, shrink: Node, *carried: Node) -> list[Node]:
+            begin = first + k * self._stride
+            least, *totals = self._advance(
+                begin, (begin + self._stride).apply("llvm.smin", end), least, shrink
+            )
+            size = sweeps.joined(
+                operator.add, functools.reduce(operator.add, map(operator.mul, self._weights, totals))
+            )
+            logs = self._call(lambda size, *logs: Logs(*logs).rescaled(size), size, *carried[:words])
+            return [least, *logs, *map(larger, carried[words:], totals[n:])]
+
+        strides, zeros = (end - first - 1).apply("sdiv", self._stride) + 1, [sweeps.constant(0)] * (words + n)
+        least, shrink, *carried = for_range(0, strides, one_stride, least, shrink, *zeros)
+        highest = [sweeps.joined(larger, each) for each in carried[words:]]
+        self._report(report, [*carried[:words], *highest, *self._moments()])
+        return [least, shrink]
+
+    def _moments(self) -> list[Node]:
+        """The variables' means, and then their variances."""
+        sweeps, n = self.sweeps, self._system.dimension
+        firsts = [
+            sweeps.of_cell(self._states + k * sweeps.lanes.vectors * sweeps.lanes.count) for k in range(n)
+        ]
+
+        def gather(site: Site, *totals: Node) -> list[Node]:
+            offsets = self._differences([*self._state(site), *firsts])
+            terms = [*offsets, *map(operator.mul, offsets, offsets)]
+            return [sweeps.added(total, term, site) for total, term in zip(totals, terms, strict=True)]
+
+        means = list(map(sweeps.mean, sweeps.sweep(gather, *[sweeps.constant(0)] * (2 * n))))
+        variances = (abs(square - mean * mean) for mean, square in zip(means[:n], means[n:], strict=True))
+        return [*map(operator.add, firsts, means), *variances]
+
+    def _differences(self, both: Sequence[Node]) -> list[Node]:
+        """One site's variables, less the other's that follow them."""
+        n, circles = self._system.dimension, self._system.wrap
+        return self._call(lambda *x: list(map(site_map.difference, x[:n], x[n:], circles)), *both)
+
+    def _find_gap(self, report: Array) -> None:
+        def widen(site: Site, widest: Node) -> list[Node]:
+            gaps = map(abs, self._differences([row.vector() for row in self._rows(site)]))
+            return [larger(widest, functools.reduce(larger, map(operator.mul, self._weights, gaps)))]
+
+        self._report(report, [self.sweeps.joined(larger, *self.sweeps.sweep(widen, self.sweeps.constant(0)))])
 
     def _copy_state(self, report: Array) -> None:
         self.sweeps.sweep(lambda site: self._report_sites(report, site, self._state(site)))
@@ -251,8 +301,7 @@ class Procedure:
 
         first = sweeps.of_cell(field + sweeps.layout.first_place)
         low, high, squares = sweeps.sweep(gather, first, first, sweeps.constant(0))
-        variance = sweeps.joined(operator.add, squares) / self._system.space.sites
-        return [mean, sweeps.joined(smaller, low), sweeps.joined(larger, high), variance]
+        return [mean, sweeps.joined(smaller, low), sweeps.joined(larger, high), sweeps.mean(squares)]
 
     def _report(self, report: Array, values: Sequence[Node]) -> None:
         for k, value in enumerate(values):

@@ -16,11 +16,12 @@ from scanner_kernels.compiler.codegen import Batch, generate_procedure
 from scanner_kernels.compiler.targets import Loaded, Target
 from scanner_kernels.lattice.compiled.layout import MOST_UNROLLED, VECTOR_BYTES, Lanes, Layout
 from scanner_kernels.lattice.compiled.procedure import PLAIN, Procedure
-from scanner_kernels.lattice.stepper import Block, Task
+from scanner_kernels.lattice.stepper import Block, Steps, Task
 from scanner_kernels.lattice.system import LatticeSystem
 
-SHORT_STEP, LONG_STEP = 12, 200
-"""In operations at one site. A processor overlaps short steps by itself, and a long one has enough to do."""
+SHORT_STEP, LONG_STEP = 12, 800
+"""In operations at one site. Several vectors at once share their loads and hide each other's latencies. With
+more work than this in a loop they would only be spilt."""
 
 
 class _Code(NamedTuple):
@@ -68,29 +69,23 @@ class CompiledProgram:
                 self._codes[task] = _Code(loaded, function, (integers, reals), *facts["room"])
             return self._codes[task]
 
-    def run(
-        self, task: Task, block: Block, steps: int, stretch: int, monitor: Monitor
-    ) -> tuple[Block, np.ndarray]:
+    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> tuple[Block, np.ndarray]:
         code = self.prepare(task, monitor)
         if task.kind != "push":
-            return self._called(code, task, block, steps, stretch)
+            return self._called(code, task, block, steps)
         # Each tangent has an orbit of its own, so the code does not grow with their number.
         cells, count, *state = block.others.shape
         orbits = np.arange(cells).repeat(count) if count > 1 else slice(None)
         each = Block._make([*(field[orbits] for field in block[:-1]), block.others.reshape(-1, 1, *state)])
-        after, reports = self._called(code, task, each, steps, stretch)
-        # The code leaves each rescaling to the stretch that follows.
-        with np.errstate(all="ignore"):
-            shrink = np.ldexp(reports.dtype.type(1), -reports[:, -1, :, :1, None].astype(np.int32))
-            tangents = (after.others * shrink).reshape(block.others.shape)
-        after = Block(*(field[::count] for field in after))._replace(others=tangents)
+        after, reports = self._called(code, task, each, steps)
+        after = Block(*(field[::count] for field in after))._replace(
+            others=after.others.reshape(block.others.shape)
+        )
         return after, reports.reshape(cells, count, reports.shape[1], -1).swapaxes(1, 2)
 
-    def _called(
-        self, code: _Code, task: Task, block: Block, steps: int, stretch: int
-    ) -> tuple[Block, np.ndarray]:
+    def _called(self, code: _Code, task: Task, block: Block, steps: Steps) -> tuple[Block, np.ndarray]:
         dtype, lanes, cells = self._system.dtype, self._lanes, len(block.states)
-        groups, stretches = -(-cells // lanes.cells), -(-steps // stretch)
+        groups, stretches = -(-cells // lanes.cells), -(-steps.total // steps.stretch)
         shape, of_sites = task.report_shape(self._system, 1), task.kind in ("states", "values")
         reports = aligned(
             (groups, stretches, *shape[:-1], lanes.vectors, lanes.count)
@@ -99,7 +94,7 @@ class CompiledProgram:
             dtype,
         )
         kind = PLAIN.index(task.kind) if task.kind in PLAIN else 0
-        sizes = np.array([groups, steps, stretch, kind, reports[0, 0].size // lanes.cells], np.int32)
+        sizes = np.array([groups, kind, reports[0, 0].size // lanes.cells, *steps], np.int32)
         given = Block(*(self._grouped(field, field.ndim > 2) for field in block))
         room = aligned(code.field_room, dtype), aligned(code.buffer_room, np.uint8)
         arguments: list[np.ndarray] = [*code.tables, room[0], sizes, *given, reports, room[1]]
@@ -154,6 +149,6 @@ class CompiledProgram:
 
 def _unrolled(system: LatticeSystem, target: Target) -> int:
     """How many vectors a sweep takes at once. Narrow registers already take each in several parts."""
-    cost = system.site_cost
-    chains = 1 if cost < SHORT_STEP or cost > 2 * LONG_STEP else MOST_UNROLLED if cost < LONG_STEP else 2
-    return max(chains * target.registers * target.vector_bytes // (32 * VECTOR_BYTES), 1)
+    if target.vector_bytes < VECTOR_BYTES:
+        return 2 if system.site_cost < SHORT_STEP else 1
+    return min(max(LONG_STEP // (system.site_cost + 1), 1), MOST_UNROLLED)

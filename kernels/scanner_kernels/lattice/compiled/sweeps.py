@@ -1,9 +1,8 @@
 """Loops over the sites, and the memory that they work on, as parts of a graph."""
 
-import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +23,18 @@ class Array:
     """Beyond `start`. It is added last, so that it becomes part of an instruction's address."""
 
     def __add__(self, elements: Node | int) -> "Array":
-        if isinstance(elements, Node):
-            return replace(self, start=self.start + elements)
-        return replace(self, skipped=self.skipped + elements)
+        if not isinstance(elements, Node):
+            return Array(self.buffer, self.start, self.skipped + elements)
+        if elements.op == "add" and elements.args[1].constant:
+            return self + elements.args[0] + elements.args[1].constant
+        return Array(self.buffer, self.start + elements, self.skipped)
 
     def vector(self) -> Node:
         return self._access("load")
+
+    def shared(self) -> Node:
+        """A vector that the loop does not write. However often a pass of the loop asks, it is loaded once."""
+        return self.start.graph.make("load", self.buffer.type, self.start + self.skipped, detail=self.buffer)
 
     def scalar(self) -> Node:
         return self._access("scalar.load")
@@ -53,7 +58,8 @@ class Site(NamedTuple):
     """The sites of one vector."""
 
     place: Node
-    number: Node
+    start: Node
+    """Its place in a row that has no halo."""
     new: Node
     """1 in the lanes that no other vector has, and else 0."""
 
@@ -96,17 +102,13 @@ class Sweeps:
         self.room += self.layout.field_size
         return self._room + (self.room - self.layout.field_size)
 
-    def of_site(self, table: Array, number: Node) -> Node:
-        """Read a table that has a number for each vector and strip."""
-        return (
-            (table + number * self.lanes.count).vector()
-            if self.lanes.cells == 1
-            else (table + number).scalar()
-        )
-
     def row(self, rows: Array, k: int, site: Site) -> Array:
         """Where a vector is in row k of an array that has no halos, as a state has not."""
-        return rows + site.number * self.lanes.count + k * self.lanes.vectors * self.lanes.count
+        return rows + site.start + k * self.lanes.vectors * self.lanes.count
+
+    def at(self, site: Site, *table: Any) -> Node:
+        """Read one of the layout's tables that are like such a row."""
+        return (self.table(*table) + site.start).vector()
 
     def first_lanes(self, count: Node) -> Node:
         """1 in so many lanes, and 0 in the rest."""
@@ -135,34 +137,39 @@ class Sweeps:
     def sweep(self, body: Callable[..., Any], *carried: Node, unrolled: int = 1) -> list[Node]:
         """Call `body(site, *carried)` for every vector. It returns the next values of all that is carried.
 
-        The loop takes up to `unrolled` vectors at once, on which no bit depends. The last may then come
+        The loop takes up to `unrolled` vectors in a row at once, on which no bit depends. Some may then come
         twice, so the body must not write to an array that it reads.
         """
-        table, count = self.table("vector_rows"), self.lanes.vectors
-        unrolled = math.ceil(count / math.ceil(count / unrolled))
+        unrolled, count = self.layout.rounds(unrolled)
+        table, words = self.table("round_rows", unrolled), 2 + unrolled
 
         def once(values: list[Node]) -> tuple[list[Node], Node]:
             k, *now = values
+            place, start, *new = ((table + k + column).index() for column in range(words))
             for part in range(unrolled):
-                place, number, new = ((table + k + (3 * part + column)).index() for column in range(3))
-                now = body(Site(place, number, self.first_lanes(new)), *now) or []
+                further = part * self.lanes.count
+                now = body(Site(place + further, start + further, self.first_lanes(new[part])), *now) or []
             if unrolled > 1:
                 _interleave(k.scope.body)
-            return [k + 3 * unrolled, *now], k + 3 * unrolled < 3 * count
+            return [k + words, *now], k + words < words * count
 
         return self.graph.loop(self.graph.constant(True, "i1"), [self.integer(0), *carried], once)[1:]
 
     def repeat(self, count: int, body: Callable[..., Any], *carried: Node) -> list[Node]:
         return for_range(0, self.integer(count), body, *carried)
 
-    def mean(self, term: Callable[[Site], Node]) -> Node:
-        [total] = self.sweep(lambda site, total: [self.added(total, term(site), site)], self.constant(0))
-        return self.joined(operator.add, total) / self.layout.space.sites
+    def mean(self, totals: Node) -> Node:
+        """Over the sites, from the sums in each lane."""
+        return self.joined(operator.add, totals) / self.layout.space.sites
 
     def mean_of(self, field: Array) -> Node:
         """The mean of a field, which for equal numbers is that number exactly."""
         first = self.of_cell(field + self.layout.first_place)
-        return first + self.mean(lambda site: (field + site.place).vector() - first)
+
+        def add(site: Site, totals: Node) -> list[Node]:
+            return [self.added(totals, (field + site.place).vector() - first, site)]
+
+        return first + self.mean(*self.sweep(add, self.constant(0)))
 
 
 def larger(best: Node, candidate: Node) -> Node:
