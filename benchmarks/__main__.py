@@ -32,6 +32,7 @@ PARTS = {
     "patience": "variations:report_patience",
     "fractional": "fractional:report",
     "measures": "measures:report",
+    "lattices": "lattices:report",
     "wait": "wait:report",
     "explorer": "explorer:report",
     "startup": "startup:report",
@@ -61,8 +62,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--points", type=int, default=256, help="along each axis of the planes")
-    parser.add_argument("--rows", nargs="+", default=(), metavar="ROW", help="of `wait`, such as plot")
-    parser.add_argument("--repeats", type=int, default=5, help="of each row of `wait`")
+    parser.add_argument("--rows", nargs="+", default=(), metavar="ROW", help="of `wait` or `lattices`")
+    parser.add_argument("--repeats", type=int, default=5, help="of each of those rows")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
