@@ -26,7 +26,7 @@ from scanner_kernels.measures.permutation_entropy import (
 )
 from scanner_kernels.measures.recording import series_in_blocks
 from scanner_kernels.measures.statistics import statistics
-from scanner_kernels.measures.windows import MEASURED, REPEATING, Orbits, span_of
+from scanner_kernels.measures.windows import MEASURED, REPEATING, Orbits, lap_of, span_of
 from scanner_kernels.regimes import BOUNDED, Regime
 from scanner_kernels.tolerances import TOLERANCES
 
@@ -52,9 +52,10 @@ class LatticeOrbits(Orbits):
             self.clock[cells] - steps,
             self.at(cells, self.checkpoint, self.checkpoint_clock[cells]),
         )
-        if from_its_point and len(rows := np.flatnonzero(self.regime[cells] == Regime.PERIODIC)):
+        laps = lap_of(self.regime[cells], self.period[cells])
+        if from_its_point and len(rows := np.flatnonzero(laps)):
             orbits.states[rows] = self.at(cells[rows], self.state, 0).states
-            orbits.clock[rows] = clock[rows] - -steps % self.period[cells[rows]]
+            orbits.clock[rows] = clock[rows] - -steps % laps[rows]
         return advance_each(self.stepper, orbits, clock - orbits.clock)
 
 

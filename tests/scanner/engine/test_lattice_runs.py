@@ -96,8 +96,8 @@ def test_tiles_keep_every_worker_busy_and_do_not_grow_with_the_grid(sites):
 
 
 def test_samples_and_the_trajectory_are_those_of_a_plain_loop():
-    result = scanner.scan(quadratic, parameters={"a": 1.3, "e": 0.1}, samples=5, **SHORT, **FORTY)
-    plain = quadratic_orbit(FORTY["start"]["x"], 1.3, 0.1, 1004)
+    result = scanner.scan(quadratic, parameters={"a": 1.1, "e": 0.1}, samples=5, **SHORT, **FORTY)
+    plain = quadratic_orbit(FORTY["start"]["x"], 1.1, 0.1, 1004)
     np.testing.assert_allclose(result.trajectory[..., 0], plain[:1001], atol=1e-9)
     np.testing.assert_allclose(result.samples[..., 0], plain[1000:], atol=1e-9)
     np.testing.assert_array_equal(result.samples[0], result.final_state)

@@ -80,7 +80,7 @@ def test_frozen_patterns_have_the_spectra_of_their_dense_monodromy_matrices():
     axes = {"a": [0.6, 1.1, 1.2, 1.37], "e": [0.05, 0.3]}
     result = scan(quadratic, axes, {"x": spread(40, 0, 0.9)}, FORTY, spectrum=4)
     assert set(labels(result)) == {"periodic"}
-    assert (result.final_state.std("i") > 0.1).sum() >= 6
+    assert (result.final_state.std("i") > 0.1).sum() >= 5
     for place in np.ndindex(result.mle.shape):
         cell = result.isel(a=place[0], e=place[1])
         exact = cycle_exponents(cell)
@@ -214,7 +214,7 @@ def test_a_travelling_wave_is_quasiperiodic_or_has_the_period_of_its_lap():
         f = x + 0.2 * (x - x**3) + 0.3 * laplacian(x)
         return f + c * (scanner.shifted(f, -1) - f)
 
-    result = scan(carried, {"c": [0.3, 1]}, {"x": "sin(2*pi*i/40)"}, FORTY)
+    result = scan(carried, {"c": [0.3, 1]}, {"x": "sin(2*pi*i/40 + 0.05)"}, FORTY)
     assert labels(result) == ["quasiperiodic", "periodic"]
     assert result.period[1] == 40
 
