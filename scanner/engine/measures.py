@@ -43,9 +43,9 @@ def measure_lattice(stepper: Any, scan: Scan, found: Verdicts) -> dict[str, np.n
     """Return each measure's values over a space. A stepper takes the place of the launcher."""
     from scanner_kernels.lattice.measures import LatticeOrbits
 
-    return _values(
-        scan, LatticeOrbits(**vars(_orbits(stepper, scan, found))), stepper.system, logarithms=False
-    )
+    exact = stepper.system if scan.orbit.precision == "float64" else trace(scan.model)
+    orbits = LatticeOrbits(**vars(_orbits(stepper, scan, found)), transient=scan.orbit.transient, exact=exact)
+    return _values(scan, orbits, stepper.system, logarithms=False)
 
 
 def _orbits(launch: Launcher, scan: Scan, found: Verdicts) -> Orbits:
@@ -67,7 +67,6 @@ def _orbits(launch: Launcher, scan: Scan, found: Verdicts) -> Orbits:
         found.state,
         end,
         escaped_by,
-        orbit.transient,
     )
 
 

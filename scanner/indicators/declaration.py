@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 Arrays: TypeAlias = "dict[str, np.ndarray]"
 
-Scale: TypeAlias = Literal["counts", "linear", "logarithmic", "unit"]
+Scale: TypeAlias = Literal["counts", "linear", "logarithmic", "signed", "unit"]
 
 
 class Plot(NamedTuple):

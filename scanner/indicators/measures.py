@@ -15,7 +15,7 @@ _SCALES: dict[str, Scale] = {
     **dict.fromkeys(("first", "sali", "gali"), "logarithmic"),
     **dict.fromkeys(("zero_one", "permutation_entropy", "spectral_entropy"), "unit"),
     **dict.fromkeys(("c0", "approximate_entropy", "sample_entropy", "correlation_dimension"), "linear"),
-    "transverse_exponent": "linear",
+    "transverse_exponent": "signed",
 }
 """Of a measure that is one call of these functions. That of any other is chosen by its values."""
 

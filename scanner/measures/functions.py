@@ -92,13 +92,15 @@ def _alignment(orbits: Orbits, calls: Sequence[Call], _: Observe) -> list[np.nda
 
 
 def _transverse(orbits: Orbits, calls: Sequence[Call], _: Observe) -> list[np.ndarray]:
+    from scanner_kernels.lattice.measures import LatticeOrbits
     from scanner_kernels.lattice.transverse import transverse_exponents
 
-    system = orbits.launch.system
-    assert isinstance(system, LatticeSystem)
-    return [
-        transverse_exponents(system, orbits.parameters, orbits.start, orbits.transient, orbits.steps)
-    ] * len(calls)
+    assert isinstance(orbits, LatticeOrbits)
+    assert isinstance(orbits.exact, LatticeSystem)
+    found = transverse_exponents(
+        orbits.exact, orbits.parameters, orbits.start, orbits.transient, orbits.steps
+    )
+    return [found] * len(calls)
 
 
 def _permutation_entropies(orbits: Orbits, calls: Sequence[Call], observe: Observe) -> list[np.ndarray]:

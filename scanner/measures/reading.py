@@ -198,7 +198,7 @@ def _read_option(what: str, option: Option, value: float | None) -> float:
 def _require_synchrony(model: Model) -> None:
     """Refuse a map that has no synchronous state, or no modes across it."""
     from scanner_kernels.lattice.modes import NoSharedModes, modes_of
-    from scanner_kernels.lattice.uniform import why_not_uniform
+    from scanner_kernels.lattice.uniform import has_corner_when_uniform, why_not_uniform
 
     if not isinstance(system := trace(model), LatticeSystem) or system.space.sites == 1:
         raise InputError("transverse_exponent compares sites, and needs a [space] of two or more.")
@@ -211,6 +211,12 @@ def _require_synchrony(model: Model) -> None:
         errors = modes_of(system).errors
     except NoSharedModes as cause:
         raise InputError(f"transverse_exponent works mode by mode, but {cause}") from None
+    if has_corner_when_uniform(system):
+        warnings.warn(
+            "The coupling has a corner where sites are alike, as abs(laplacian(x)) has. It has no one slope "
+            "there, so transverse_exponent may mislead.",
+            stacklevel=1,
+        )
     if errors is not None and (error := errors[[0, -1]].max()):
         warnings.warn(
             "The space is too large to find all its eigenvalues. transverse_exponent takes a sample of them, "

@@ -48,7 +48,9 @@ class Pointwise:
         program = _program(self.kernel, system, shapes)
         table = np.empty((*points, program.words))
         for x, shape, columns in zip(arguments, shapes, program.columns, strict=True):
-            table[..., columns] = x if len(shape) < 2 else x.reshape(*x.shape[: -len(shape)], -1)
+            table[..., columns] = (
+                x if len(shape) < 2 else x.reshape(*x.shape[: -len(shape)], math.prod(shape))
+            )
         return program.run(table) if table.size else np.empty((*points, *program.result))
 
 

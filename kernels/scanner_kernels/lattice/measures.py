@@ -16,6 +16,7 @@ from scanner_kernels.lattice import stepper as stepping
 from scanner_kernels.lattice.classify.cells import NUMBERS_AT_ONCE, advance_each, groups, last_while, parts
 from scanner_kernels.lattice.classify.multipliers import generic_tangents
 from scanner_kernels.lattice.stepper import SUMMARIES, Stepper
+from scanner_kernels.maps.system import System
 from scanner_kernels.measures import alignment, first_passage
 from scanner_kernels.measures.observables import Observables
 from scanner_kernels.measures.peaks import peaks
@@ -34,6 +35,10 @@ from scanner_kernels.tolerances import TOLERANCES
 @dataclass(frozen=True)
 class LatticeOrbits(Orbits):
     """Its `launch` is a stepper. Its states have the variables of the first site first."""
+
+    transient: int
+    exact: System
+    """The same map in float64, where rounding does not soon close a synchronous orbit."""
 
     @property
     def stepper(self) -> Stepper:

@@ -8,7 +8,7 @@ dimension of the patterns.
 import functools
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import jax
@@ -16,14 +16,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scanner_kernels.backends.pointwise import pointwise
-from scanner_kernels.jaxpr.interpreter import Operation, Traced, argument_types
+from scanner_kernels.jaxpr.interpreter import Operation, Traced, argument_types, interpret
 from scanner_kernels.kernel import repeat
-from scanner_kernels.lattice.operators import INDEX, LAPLACIAN, RANDOM, evaluate_with, operators_in
+from scanner_kernels.lattice.operators import COUPLINGS, INDEX, LAPLACIAN, RANDOM, evaluate_with, operators_in
 from scanner_kernels.maps.system import System
 from scanner_kernels.norms import dot
 
 _PARTS = "parts"
 """The name of the batched axis along which the parts of a tangent lie."""
+_CHOOSING = {"max", "min", "gt", "ge", "lt", "le", "eq", "ne"}
+_BENT_AT_ZERO = {"abs", "sign", "sqrt"}
+_KEEPING_ZERO = {"neg", "div", "square", "integer_pow", "convert_element_type", "sin", "tanh"}
 
 
 class Coupling(NamedTuple):
@@ -52,6 +55,46 @@ def why_not_uniform(system: System) -> str | None:
     if system.forcing and system.forcing.noise:
         return "each site has its own noise"
     return None
+
+
+def has_corner_when_uniform(system: System) -> bool:
+    """Whether the map passes a difference between sites through `abs`, `max`, a comparison or the like.
+
+    Each value gets a label, which is the same for values that are equal on a uniform state, and a flag for
+    whether it depends on other sites.
+    """
+    labels: dict[Any, int] = {0.0: 0}
+    corners: list[str] = []
+
+    def labelled(key: Any) -> int:
+        return labels.setdefault(key, len(labels))
+
+    def constant(value: Any, _: Any) -> tuple[int, bool]:
+        return labelled(
+            float(value) if jnp.ndim(value) == 0 and not jnp.iscomplexobj(value) else object()
+        ), False
+
+    def apply(operation: Operation, operands: list[tuple[int, bool]]) -> list[tuple[int, bool]]:
+        name, own = operation.name, tuple(label for label, _ in operands)
+        if (callee := operation.callee) is not None:
+            return interpret(callee, operands, apply, constant)
+        if name in COUPLINGS:
+            return [(0 if name == LAPLACIAN else own[0], True)]
+        is_coupled, are_equal = any(flag for _, flag in operands), len(own) == 2 and own[0] == own[1]
+        if is_coupled and (are_equal if name in _CHOOSING else name in _BENT_AT_ZERO and own == (0,)):
+            corners.append(name)
+        if (
+            (name == "sub" and are_equal)
+            or (name == "mul" and 0 in own)
+            or (name in _KEEPING_ZERO and own[0] == 0)
+        ):
+            return [(0, is_coupled)]
+        keys = ((name, repr(operation.params), own, k) for k in range(len(operation.result_types)))
+        return [(labelled(key), is_coupled) for key in keys]
+
+    arguments = [(labelled(object()), False) for _ in argument_types(system.traced)]
+    interpret(system.traced, arguments, apply, constant)
+    return bool(corners)
 
 
 def uniform_image(traced: Traced, arguments: Sequence[Any]) -> list[Array]:
@@ -86,8 +129,7 @@ class ModeMap:
 
     @classmethod
     def of(cls, system: System) -> "ModeMap":
-        local = System(**{each.name: getattr(system, each.name) for each in fields(System)})
-        return cls(replace(local, dtype="float64"))
+        return cls(System(**{each.name: getattr(system, each.name) for each in fields(System)}))
 
     @property
     def operations(self) -> Counter[str]:

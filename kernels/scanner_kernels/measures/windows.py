@@ -61,7 +61,6 @@ class Orbits:
     clock: np.ndarray
     escaped_by: int
     """A step by which every orbit that escaped had done so."""
-    transient: int
 
     def among(self, *regimes: Regime) -> np.ndarray:
         """Return the numbers of the cells that are in one of these regimes."""

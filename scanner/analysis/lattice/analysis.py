@@ -11,8 +11,6 @@ from scanner.analysis.lattice.crossings import (
     MOST_MODES,
     TuringPoint,
     Watch,
-    is_turing,
-    mode_at,
     turing_points,
 )
 from scanner.analysis.lattice.edge import Edge, edge_through
@@ -28,6 +26,7 @@ from scanner.analysis.local.symmetry import without_twins
 from scanner.analysis.results import Analysis, FixedPoint, empty_analysis
 from scanner.analysis.time_budget import TimeBudget
 from scanner.description.scan import Scan
+from scanner_kernels.lattice.uniform import has_corner_when_uniform
 
 UNIFORM = (
     "These are the uniform states, with every mode counted in their stability. Patterns are not followed."
@@ -76,6 +75,11 @@ def _of_modes(family: LatticeFamily) -> Iterator[str]:
             f"The map leaves its sites in {count + 1:,} groups that are not coupled. The modes in which "
             "they differ have the uniform one's multipliers, and its bifurcations."
         )
+    if has_corner_when_uniform(family.lattice):
+        yield (
+            "The coupling has a corner where sites are alike, as abs(laplacian(x)) has. Its slope there was "
+            "taken from one side, or as the mean of both, so the other modes' multipliers may mislead."
+        )
     if modes.errors is not None:
         values, doubtful = modes.eigenvalues, modes.eigenvalues[modes.errors > 0]
         told = (
@@ -109,10 +113,9 @@ class _Line(LineAnalysis):
                     break
                 found, omitted = turing_points(family, traced.path)
                 self.omitted += omitted
-                for place, points in found.items():
-                    traced.marks.setdefault(place, points[0])
-                    for point in points:
-                        by_mode[point.mode.number].append(point)
+                for place, point in found:
+                    traced.marks.setdefault(place, point)
+                    by_mode[point.mode.number].append(point)
         every = cast(list[TuringPoint], [point for points in by_mode.values() for point in points])
         kept = cast(
             list[TuringPoint], [point for points in by_mode.values() for point in without_twins(points)]
@@ -187,9 +190,8 @@ class _Plane(PlaneAnalysis):
             return {}, []
         for place, number in (watch := Watch(family, path)).changes():
             crossings[place] = cycle = path.at(place).cycle
-            mode = mode_at(family, cycle.x, cycle.p, cycle.period, number)
-            if is_turing(cycle, mode) and not any(edge.holds(cycle) for edge in self.edges):
-                edge = edge_through(path.equations, cycle, mode, watch.level)
+            if not any(edge.holds(cycle) for edge in self.edges) and (point := watch.point(place, number)):
+                edge = edge_through(path.equations, cycle, point.mode, watch.level)
                 self.edges += [edge] if edge else []
                 lost += [] if edge else [cycle]
         return crossings, lost

@@ -148,7 +148,9 @@ class _EdgeFollower(PathFollower[EdgeNode, float]):
         turned = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ last.frame
         left, right = singular_vectors(turned @ plane.T)
         return EdgeNode(
-            cycle, mode_at(self.family, cycle.x, cycle.p, cycle.period, number), left @ right @ plane
+            cycle,
+            mode_at(self.family, cycle.x, cycle.p, cycle.period, number, self.level),
+            left @ right @ plane,
         )
 
     def accept(self, last: EdgeNode, guess: float, node: EdgeNode) -> End | None:

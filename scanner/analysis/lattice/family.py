@@ -15,7 +15,7 @@ from scanner.errors import InputError
 from scanner.models.tracing import trace
 from scanner_kernels.backends.pointwise import pointwise
 from scanner_kernels.lattice.mode_search import greatest
-from scanner_kernels.lattice.modes import NoSharedModes, modes_of
+from scanner_kernels.lattice.modes import NoSharedModes, modes_of, uniform_symbols
 from scanner_kernels.lattice.uniform import ModeMap, carried, uniform_image, why_not_uniform
 from scanner_kernels.matrices import log_spectral_radius
 
@@ -76,7 +76,7 @@ class LatticeFamily(Family):
         shape = len(x), symbols.shape[-4], parts * n
         given = x[:, None, None], p[:, None, None], period * self.stride, np.diag(unit).reshape(-1, parts, n)
         columns = carried(self.mode_map, shape, *given, symbols[..., None, :, :, :])
-        return (columns.reshape(*shape, -1) / unit).swapaxes(2, 3)
+        return (columns.reshape(*shape, parts * n) / unit).swapaxes(2, 3)
 
     def radii(
         self, x: np.ndarray, p: np.ndarray, period: int, numbers: np.ndarray, sign: int = 1
@@ -127,6 +127,10 @@ class LatticeFamily(Family):
     def excess_at(self, cycle: Cycle) -> tuple[float, int]:
         [excess], [number] = self.excess(cycle.x[None], cycle.p[None], cycle.period)
         return float(excess), int(number)
+
+    def uniform_radius(self, x: np.ndarray, p: np.ndarray, period: int) -> np.ndarray:
+        symbols = uniform_symbols(self.mode_map.couplings, self.modes.parts)
+        return self.radius(self.matrices(x, p, period, symbols[None]))[:, 0]
 
     def every_radius(self, x: np.ndarray, p: np.ndarray, period: int) -> np.ndarray:
         """The `radii` of every mode at one point."""

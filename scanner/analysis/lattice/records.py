@@ -10,8 +10,9 @@ from scanner.analysis.lattice.crossings import NEUTRAL, Mode, TuringPoint, mode_
 from scanner.analysis.lattice.edge import Edge
 from scanner.analysis.lattice.family import LatticeFamily
 from scanner.analysis.local import records
+from scanner.analysis.local.family import PROBE
 from scanner.analysis.local.multipliers import DOUBLE, TYPES
-from scanner_kernels.lattice.modes import uniform_symbols
+from scanner_kernels.norms import generic_vector
 
 MOST_DISPERSED = 512
 """Of more modes, a dispersion relation has so many, evenly spread, and the least stable one."""
@@ -53,11 +54,10 @@ def with_dispersion(family: LatticeFamily, record: results.FixedPoint) -> result
     order = np.argsort(-modes.eigenvalues, kind="stable")
     spread = np.linspace(0, len(order) - 1, MOST_DISPERSED).round().astype(int)
     shown = order[np.union1d(spread, np.flatnonzero(order == mode.number))]
-    uniform = family.matrices(x, p, period, uniform_symbols(family.mode_map.couplings, modes.parts)[None])
     record["dispersion"] = {
         "eigenvalue": [0.0, *records.plain(modes.eigenvalues[shown])],
         "multiplicity": [1, *(count or None for count in modes.multiplicities[shown].tolist())],
-        "modulus": records.plain(np.append(family.radius(uniform), radii[shown])),
+        "modulus": records.plain(np.append(family.uniform_radius(x, p, period), radii[shown])),
     }
     return record
 
@@ -82,10 +82,25 @@ def point_record(family: LatticeFamily, point: TuringPoint) -> results.LocalPoin
 def judge_point(family: LatticeFamily, point: results.LocalPoint) -> None:
     """Say of any bifurcation whether no mode is unstable there."""
     x, p = rows_of(family, point["state"], point["parameters"])
-    [excess], _ = family.excess(x, p, point["period"] // family.stride)
-    sides = [side["multipliers"] for side in point.get("sides", ())] or [point["multipliers"]]
-    is_stable = point.get("stable", any(abs(complex(*each[0])) < 1 + DOUBLE for each in sides))
-    point["stable"] = bool(is_stable and excess < NEUTRAL)
+    period = point["period"] // family.stride
+    if "sides" not in point:
+        is_stable = point.get("stable", abs(complex(*point["multipliers"][0])) < 1 + DOUBLE)
+        point["stable"] = bool(is_stable and family.excess(x, p, period)[0] < NEUTRAL)
+        return
+    x, p = _on_both_sides(family, x, p)
+    radii = family.uniform_radius(x, p, period)
+    for side in point["sides"]:
+        own = [np.abs(radii - abs(complex(*side["multipliers"][0]))).argmin()]
+        side["type"] = TYPES[
+            family.with_modes(np.array([TYPES.index(side["type"])]), x[own], p[own], period)[0]
+        ]
+    point["stable"] = any(side["type"] == "sink" for side in point["sides"])
+
+
+def _on_both_sides(family: LatticeFamily, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move states that lie on a border of the map just off it: all one way, and then all the other."""
+    aside = PROBE * family.chart.unit(x) * generic_vector(family.dimension)
+    return np.vstack([x + aside, x - aside]), np.vstack([p, p])
 
 
 def judge_branch(family: LatticeFamily, branch: results.Branch, critical: Collection[TuringPoint]) -> None:
@@ -102,7 +117,15 @@ def judge_branch(family: LatticeFamily, branch: results.Branch, critical: Collec
 def judge_curve(family: LatticeFamily, curve: results.Curve) -> None:
     """Count every mode in the stability along a curve of the uniform mode."""
     stable, (x, p) = np.array(curve["stable"]), rows_of(family, curve["state"], curve["parameters"])
-    stable[stable] = family.excess(x[stable], p[stable], curve["period"] // family.stride)[0] < NEUTRAL
+    x, p, period = x[stable], p[stable], curve["period"] // family.stride
+    if curve["kind"] == "border_collision":
+        x, p = _on_both_sides(family, x, p)
+        sides = (family.excess(x, p, period)[0] < NEUTRAL) & (
+            family.uniform_radius(x, p, period) < 1 + DOUBLE
+        )
+        stable[stable] = sides.reshape(2, -1).any(axis=0)
+    else:
+        stable[stable] = family.excess(x, p, period)[0] < NEUTRAL
     curve["stable"] = stable.tolist()
 
 

@@ -33,7 +33,7 @@ LIMIT_DIGITS = 7
 """Of the last of many tangencies that accumulate, which is only close to their limit."""
 
 MOST_MODES = 21
-"""Rows in the table of a dispersion relation."""
+"""Rows for the modes of a dispersion relation, or for the Turing points of states already unstable."""
 
 MOST_VERTICES = 8
 """More than these trace a curve, and the table gives the extent of the region in their place."""
@@ -68,7 +68,7 @@ def tables_of(scan: Scan, analysis: results.Analysis) -> list[Table]:
         if_any = [Table.of("Cycles", map(_cycle_row, analysis["cycles"]))]
         if_any += (_dispersion_table(each) for each in analysis["fixed_points"] if "dispersion" in each)
     elif axes == 1:
-        always = [Table.of("Bifurcation points", map(_point_row, local))]
+        always = [_points_table(list(local))]
         if_any = [Table.of("Branches", map(_path_row, analysis["branches"]))]
     else:
         always = [Table.of("Bifurcation curves", map(_path_row, analysis["curves"]))]
@@ -79,6 +79,15 @@ def tables_of(scan: Scan, analysis: results.Analysis) -> list[Table]:
     if "symbolic" in analysis:
         if_any += formula_tables(scan.model, analysis["symbolic"])
     return always + _global_tables(analysis, axes) + [table for table in if_any if table.rows]
+
+
+def _points_table(points: list[results.LocalPoint]) -> Table:
+    """Tabulate the points on an axis. A crowd of Turing points that change no stability is only counted."""
+    kept = [point for point in points if "eigenvalue" not in point or point["stable"]]
+    if (idle := len(points) - len(kept)) <= MOST_MODES:
+        return Table.of("Bifurcation points", map(_point_row, points))
+    title = f"Bifurcation points, less {idle} Turing points of unstable states, which the JSON has"
+    return Table.of(title, map(_point_row, kept))
 
 
 def _cycle_row(cycle: results.FixedPoint) -> Row:

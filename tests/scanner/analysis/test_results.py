@@ -42,6 +42,10 @@ def cubic(x, *, a=1.5, b=0.1):
     return 1 - a * x**2 + b * x**3
 
 
+def coupled(x, *, r=3.2):
+    return r * x * (1 - x) + 0.1 * scanner.laplacian(x)
+
+
 FRACTIONAL = scanner.fractional("logistic", 0.5)
 EXAMPLES = {
     "cycles, manifolds and crossings": lambda: bifurcations(lozi, manifolds=True, periods=[2]),
@@ -60,6 +64,8 @@ EXAMPLES = {
     "two gains": lambda: bifurcations(scanner.control("henon", "feedback", into="x")),
     "fractional fixed points": lambda: {"fixed_points": scanner.fixed_points(FRACTIONAL)},
     "fractional branches": lambda: bifurcations(FRACTIONAL, {"r": (2.3, 2.5)}, doublings=1),
+    "modes": lambda: bifurcations(coupled, start=0.3, space={"sites": 4}, periods=[2]),
+    "Turing points": lambda: bifurcations(coupled, {"r": (2.5, 3)}, start=0.3, space={"sites": 4}),
     "closed forms": lambda: bifurcations("henon", symbolic=True),
     "triangular Jacobian": lambda: bifurcations("logistic", symbolic=True),
     "implicit points": lambda: bifurcations(quintic, start=0.1, symbolic=True),

@@ -12,6 +12,7 @@ from scanner import InputError
 from scanner.description.layout import BASIN_NAMES, layout_of
 from scanner.description.validation import describe
 from scanner.measures.functions import FUNCTIONS
+from scanner.measures.reading import KINDS_OVER_SPACE
 from scanner.output.plot.kinds import kinds_of
 
 AXES = {"a": [1.0, 1.4]}
@@ -79,7 +80,11 @@ def test_no_dataset_dimension_or_kind_of_figure_of_any_result_can_be_a_measure()
     }
     for name in {*names, *BASIN_NAMES, *kinds_of(xr.Dataset({"regime": 0}))}:
         with pytest.raises(InputError, match="has this name"):
-            describe("logistic", measures={name: "mean(x)"})
+            describe(
+                "logistic",
+                space={"sites": 3} if name in KINDS_OVER_SPACE else None,
+                measures={name: "mean(x)"},
+            )
 
 
 def test_a_scan_file_s_refusal_gives_the_line(cli, tmp_path):

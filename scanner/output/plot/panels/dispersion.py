@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scanner.analysis.lattice.dispersion import Relation
 
 FEW_MODES = 80
-"""More than these are too close to be told apart, and get small dots."""
+"""More than these are too close to be told apart, and get small dots, under the curve."""
 NAMED_VARIABLES = 3
 """The most whose values a legend gives."""
 AXIS_LABELS = {
@@ -88,14 +88,24 @@ def _draw_relation(ax: Axes, relation: "Relation", color: str) -> None:
             "The couplings of this map share no modes on its space, so it has no dispersion relation."
         )
     modes, root = relation.cycle["dispersion"], 1 / relation.cycle.get("period", 1)
+    is_sparse = len(modes["modulus"]) <= FEW_MODES
     if relation.curve is not None:
-        ax.plot(-relation.curve[0], relation.curve[1] ** root, color=color, lw=1)
+        ax.plot(
+            -relation.curve[0], relation.curve[1] ** root, color=color, lw=1, zorder=2 if is_sparse else 3
+        )
     places, moduli = -np.array(modes["eigenvalue"], float), np.array(modes["modulus"], float) ** root
-    size = 3.5 if len(places) <= FEW_MODES else 1.8
+    size = 3.5 if is_sparse else 2.4
     for meaning, chosen, face in ("stable mode", moduli <= 1, "white"), ("unstable mode", moduli > 1, color):
         if chosen.any():
             ax.plot(
-                places[chosen], moduli[chosen], "o", ms=size, mew=size / 5, mec=color, mfc=face, gid=meaning
+                places[chosen],
+                moduli[chosen],
+                "o",
+                ms=size,
+                mew=0.7 if is_sparse else 0.25,
+                mec=color,
+                mfc=face,
+                gid=meaning,
             )
     ax.set_xlabel(AXIS_LABELS[relation.operator])
 

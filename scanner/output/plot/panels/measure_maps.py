@@ -48,10 +48,12 @@ class Scale(NamedTuple):
     high: float
     is_log: bool = False
     counts: bool = False
+    signed: bool = False
+    """Whether the sign is what matters, however small the values on one side of 0."""
 
     @property
     def diverges(self) -> bool:
-        return min(-self.low, self.high) > LEAST_SIDE * max(-self.low, self.high)
+        return min(-self.low, self.high) > (not self.signed) * LEAST_SIDE * max(-self.low, self.high)
 
 
 def scale_for(values: np.ndarray, quantity: Quantity) -> Scale:
@@ -63,7 +65,7 @@ def scale_for(values: np.ndarray, quantity: Quantity) -> Scale:
     if declared == "counts" or are_counts:
         return Scale(values.min(), values.max(), counts=True)
     positive = values[values > NEGLIGIBLE]
-    if declared != "linear" and positive.size and values.min() >= 0:
+    if declared not in ("linear", "signed") and positive.size and values.min() >= 0:
         low, high = _without_tails(np.log(positive))
         faint = np.mean(positive < FAINT * np.percentile(positive, 100 - TAIL_PERCENT))
         if high - low > np.log(WIDE) and (declared or faint > MOSTLY_FAINT):
@@ -71,7 +73,7 @@ def scale_for(values: np.ndarray, quantity: Quantity) -> Scale:
     low, high = _without_tails(values)
     if high - low <= style.CONSTANT_TOLERANCE * abs(low):
         return Scale(low - (abs(low) / 20), high + (abs(low) / 20 or 1))
-    return Scale(low, high)
+    return Scale(low, high, signed=declared == "signed")
 
 
 def _without_tails(values: np.ndarray) -> tuple[float, float]:
@@ -120,6 +122,8 @@ def _draw_curve(dataset: xr.Dataset, ax: Axes, quantity: Quantity, scale: Scale)
         to_height = ax.yaxis.get_transform()
         foot, top = to_height.transform([scale.low, scale.high])
         ax.set_ylim(*to_height.inverted().transform([foot - (top - foot) / 20, top + (top - foot) / 20]))
+    if scale.signed and scale.diverges:
+        ax.axhline(0, color=style.FAINT, lw=0.6, zorder=1)
     ax.set_ylabel(label)
 
 
