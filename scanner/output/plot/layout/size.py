@@ -4,7 +4,7 @@ The width is given, or else the size of a panel, and the rest follows from what 
 out to need.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
-from matplotlib.transforms import ScaledTranslation
 
 from scanner.errors import InputError
 from scanner.output.plot.layout.grid import ACROSS_PAD, UPRIGHT_PAD, PanelGrid
 from scanner.output.plot.layout.legends import SharedLegend
 from scanner.output.plot.layout.text_wrap import wrap
-from scanner.output.plot.layout.ticks import fit_3d, thin_ticks, use_plain_formatters
+from scanner.output.plot.layout.ticks import (
+    fit_3d,
+    freeze_axes,
+    thin_ticks,
+    tick_spacing,
+    use_plain_formatters,
+)
 from scanner.output.plot.options import PER_INCH, FigureSpec
 from scanner.output.plot.parts import style
 
@@ -52,30 +57,18 @@ class Layout(NamedTuple):
 def fit_figure(figure: Figure, layout: Layout, spec: FigureSpec) -> None:
     """Size the figure, break its texts and thin its ticks until nothing overlaps.
 
-    Without a width that takes one pass. With one, the panels are first tried at an estimated size.
+    Unless the figure has a layout engine, that is final.
     """
     for ax in figure.axes:
         use_plain_formatters(ax)
         _skip_needless_extents(ax)
     legends = [SharedLegend(group) for group in layout.legend_groups]
-    grid, texts = PanelGrid(figure), _WrappedTexts(figure)
-    first = figure.axes[0]
-    estimate = first.get_position(original=True).width * figure.get_figwidth() if spec.width else None
-    units = _units(grid, first_panel_size(layout, spec, estimate), texts)
-    for count in range(1, MOST_PASSES + 1):
-        grid.columns.unit, grid.rows.unit = units
-        grid.place()
-        texts.fit(only_tighter=count > FREE_PASSES)
-        overhangs = grid.measure()
-        units = _units(grid, first_panel_size(layout, spec, _width_left(figure, grid, spec)), texts)
-        near = np.allclose(units, (grid.columns.unit, grid.rows.unit), rtol=SIZE_TOLERANCE, atol=0)
-        # Ticks wait for the final size, since those that are dropped do not come back.
-        if (near or count == MOST_PASSES) and not _fit_ticks(figure) and near and _fills_width(grid, spec):
-            break
-    else:
-        grid.columns.unit, grid.rows.unit = units
-    if figure.get_layout_engine() is None:
-        _fix_axis_labels(figure)
+    grid = PanelGrid(figure)
+    with tick_spacing(spec.text_sizes[1]):
+        overhangs = _fit_panels(figure, grid, layout, spec)
+        if figure.get_layout_engine() is None:
+            for ax in figure.axes:
+                freeze_axes(ax)
     if spec.width:
         grid.columns.stretch_margins(spec.width)
     grid.place()
@@ -90,6 +83,30 @@ def keep_fitted(figure: Figure) -> None:
     """Let matplotlib lay the figure out again whenever it is drawn, since its owner may change it."""
     padding = {"w_pad": ACROSS_PAD, "h_pad": UPRIGHT_PAD, "wspace": 0, "hspace": 0}
     figure.set_layout_engine(ConstrainedLayoutEngine(**padding))  # type: ignore[arg-type]
+
+
+def _fit_panels(
+    figure: Figure, grid: PanelGrid, layout: Layout, spec: FigureSpec
+) -> Mapping[Axes, np.ndarray]:
+    """Find the sizes of the panels and their margins, and return the last `PanelGrid.measure`.
+
+    Without a width that takes one pass. With one, the panels are first tried at an estimated size.
+    """
+    first, texts = figure.axes[0], _WrappedTexts(figure)
+    estimate = first.get_position(original=True).width * figure.get_figwidth() if spec.width else None
+    units = _units(grid, first_panel_size(layout, spec, estimate), texts)
+    for count in range(1, MOST_PASSES + 1):
+        grid.columns.unit, grid.rows.unit = units
+        grid.place()
+        texts.fit(only_tighter=count > FREE_PASSES)
+        overhangs = grid.measure()
+        units = _units(grid, first_panel_size(layout, spec, _width_left(figure, grid, spec)), texts)
+        near = np.allclose(units, (grid.columns.unit, grid.rows.unit), rtol=SIZE_TOLERANCE, atol=0)
+        # Ticks wait for the final size, since those that are dropped do not come back.
+        if (near or count == MOST_PASSES) and not _fit_ticks(figure) and near and _fills_width(grid, spec):
+            return overhangs
+    grid.columns.unit, grid.rows.unit = units
+    return overhangs
 
 
 def _units(grid: PanelGrid, first_size: np.ndarray, texts: "_WrappedTexts") -> tuple[float, float]:
@@ -115,17 +132,6 @@ def _fills_width(grid: PanelGrid, spec: FigureSpec) -> bool:
         return True
     spare = (spec.width - grid.columns.total()) / len(grid.columns)
     return SPARE_WIDTH[0] <= spare <= SPARE_WIDTH[1]
-
-
-def _fix_axis_labels(figure: Figure) -> None:
-    """Keep the labels where they were measured. Drawing would measure every tick again to place them."""
-    for ax in (part for each in figure.axes if each.name != "3d" for part in (each, *each.child_axes)):
-        for axis, along in ((ax.xaxis, (1, 0)), (ax.yaxis, (0, 1))):
-            place = np.multiply(axis.label.get_position(), along)
-            pixel = axis.label.get_transform().transform(axis.label.get_position())
-            across, up = (pixel - ax.transAxes.transform(place)) / figure.dpi
-            moved = ax.transAxes + ScaledTranslation(across, up, figure.dpi_scale_trans)
-            axis.set_label_coords(place[0], place[1], moved)
 
 
 def _place_under_title(figure: Figure, grid: PanelGrid) -> None:

@@ -2,16 +2,20 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter, ScalarFormatter
-from matplotlib.transforms import Bbox
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter, NullLocator, ScalarFormatter
+from matplotlib.transforms import Bbox, ScaledTranslation
 
+LEAST_SPACED_SIZE = 10
+"""In points. Smaller numbers get no more ticks than these do, which is matplotlib's usual spacing."""
 TICK_GAP = 3
 """Points between the numbers along an axis, so that two do not read as one."""
 TICK_GAP_3D = 1
@@ -41,6 +45,29 @@ def use_plain_formatters(ax: Any) -> None:
         for axis in (getattr(part, f"{side}axis", None) for side in "xyz"):
             if axis and type(formatter := axis.get_major_formatter()) is ScalarFormatter:
                 axis.set_major_formatter(_PlainFormatter(formatter))
+
+
+def tick_spacing(font_size: float) -> AbstractContextManager[None]:
+    """Space ticks for numbers of this size, as a context. Those of existing panels keep their own size."""
+    spacing: Any = dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), max(font_size, LEAST_SPACED_SIZE))
+    return mpl.rc_context(spacing)
+
+
+def freeze_axes(ax: Any) -> None:
+    """Keep the ticks and the axis labels of a flat panel and its colorbar as they were last measured.
+
+    Drawing would choose the ticks again, by whatever settings hold then, and measure them for each label.
+    """
+    inches = ax.figure.dpi_scale_trans
+    for part in () if ax.name == "3d" else (ax, *ax.child_axes):
+        for axis, along in ((part.xaxis, (1, 0)), (part.yaxis, (0, 1))):
+            major, minor = axis.get_majorticklocs(), axis.get_minorticklocs()
+            axis.set_major_locator(FixedLocator(major))
+            axis.set_minor_locator(FixedLocator(minor) if len(minor) else NullLocator())
+            place = np.multiply(axis.label.get_position(), along)
+            pixel = axis.label.get_transform().transform(axis.label.get_position())
+            across, up = (pixel - part.transAxes.transform(place)) / ax.figure.dpi
+            axis.set_label_coords(*place, part.transAxes + ScaledTranslation(across, up, inches))
 
 
 def thin_ticks(ax: Axes) -> bool:

@@ -170,6 +170,18 @@ def test_legends_keep_off_the_next_panel_at_the_natural_size():
     assert [ax.bbox.width / ax.bbox.height for ax in figure.axes] == pytest.approx([1, 1], abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("width", "font_size", "dpi"), [(None, None, 150), ("17cm", 12, 72), ("30cm", 16, 50)]
+)
+def test_the_ticks_that_are_drawn_are_those_that_were_given_room(width, font_size, dpi):
+    result = made_up("logistic", {"r": (3, 4, 9)}, samples=0.5, mle=lambda d: 1.3 * (d.r - 3.6))
+    figure = draw_figure(result, width=width, font_size=font_size, dpi=dpi)
+    ticks = [ax.get_yticks().tolist() for ax in figure.axes]
+    with plt.rc_context({"ytick.labelsize": 3}):
+        assert faults_of(figure) == []
+        assert [ax.get_yticks().tolist() for ax in figure.axes] == ticks
+
+
 def test_the_check_does_find_crowding():
     figure, (left, right) = plt.subplots(1, 2, figsize=(2, 2), layout=None)
     left.set(xticks=np.linspace(0, 1, 11), xlim=(0, 1))
