@@ -31,7 +31,8 @@ def batch_for(system: Map, carried: int, target: Target) -> Batch:
     """For a stage whose loop carries so many numbers for each variable.
 
     Several vectors at once hide the latency of a short step. A long one has enough to do meanwhile, and more
-    would only be spilt. The numbers were fitted to the loops of two dozen maps, on a processor with AVX2.
+    would only be spilt. The numbers were fitted to the loops of two dozen maps, on a processor with AVX2,
+    and those for AVX-512 to the benchmark's, on Ice Lake.
     """
     n, counts = system.dimension, system.operations
     batch, held = partial(Batch, target.lanes(np.dtype(system.dtype).itemsize)), carried * n
@@ -52,4 +53,6 @@ def batch_for(system: Map, carried: int, target: Target) -> Batch:
         return batch(parts, lead=max(12, 2 * size), reloads=True)
     if size > SHORT_STEP:
         return batch(4, lead=4)
+    if target.vector_bytes == 64 and held > 1:  # It has registers for the constants too.
+        return batch(4 if carried == 1 else 3, lead=12)
     return batch(MOST_PARTS if held == 1 else 4 if held <= 3 else 3, lead=12, reloads=carried == 1)

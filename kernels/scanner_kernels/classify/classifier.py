@@ -86,8 +86,8 @@ def classifier_kernel(system: System, with_area: bool = False) -> Kernel:
         Stage(estimate_exponent),
         Stage(classify_aperiodic),
         Stage(confirm_neutral_cycle),
-        Stage(rule_out_drift),
-        Stage(confirm_recurrence),
+        Stage(rule_out_drift, carried=2),
+        Stage(confirm_recurrence, carried=2),
         Stage(end_without_attractor),
     )
     found = "regime", "doubt", "period", "mle", "mle_error", "state", "lost", "clock", "peak", "rates"

@@ -76,26 +76,23 @@ def find_drift(f: BoundMap, state: Array, clock: Array, peak: Array, steps: Arra
 
     If some size `has_risen` all through the measurement, a rise that gathers pace counts too.
     """
-    real, half, weights = state.dtype.type, steps // 2, f.weights(peak)
-    width = half.astype(real)
-
-    def features(x: Array) -> Array:
-        return jnp.concatenate([x * weights, (x * weights) ** 2])
-
-    origin, zero = features(state), np.zeros(2 * len(state), real)
+    real, n, half, weights = state.dtype.type, len(state), steps // 2, f.weights(peak)
+    origin, zero, width = state * weights, np.zeros(2 * n, real), half.astype(real)
 
     def one_half(side: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         def add(k: Array, now: tuple[Any, ...]) -> tuple[Any, ...]:
             x, over_all, over_half = now
-            y, s = features(x) - origin, (k.astype(real) + 0.5) / width
+            offset, s = x * weights - origin, (k.astype(real) + 0.5) * (1 / width)
+            y = jnp.concatenate([offset, offset * offset])
             over_all += odd_weight(s + (side - 1).astype(real)) * y
             return f.step(x, clock + side * half + k), over_all, over_half + odd_weight(2 * s - 1) * y
 
         x, over_all, over_half = repeat(half, add, (*carry[:2], zero))
         return x, over_all, carry[3], over_half
 
-    last, over_all, early, late = repeat(half * 0 + 2, one_half, (state, zero, zero, zero))
-    trend = Trend.of((over_all, early, late), width)
+    last, *sums = repeat(half * 0 + 2, one_half, (state, zero, zero, zero))
+    # The weights sum to zero, so the squares' sums follow from those about the origin.
+    trend = Trend.of([jnp.concatenate([x[:n], x[n:] + 2 * origin * x[:n]]) for x in sums], width)
     drift = judge_trend(trend, ~(abs(last) <= OUTGROWN * peak), has_risen, f.tolerances.drift)
     return Drift(*((each & f.system.must_not_grow).any() for each in drift))
 
