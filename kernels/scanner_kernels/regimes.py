@@ -1,6 +1,9 @@
 """The outcomes that a cell can have. The codes are part of the result format."""
 
+import operator
 from enum import IntEnum
+from functools import reduce
+from typing import Any
 
 
 class _Code(IntEnum):
@@ -28,6 +31,11 @@ class Regime(_Code):
 APERIODIC = Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.ENTRAINED
 BOUNDED = Regime.PERIODIC, Regime.UNDECIDED, *APERIODIC
 """The regimes whose orbit has a state to go on from, and an exponent."""
+
+
+def is_among(regime: Any, *regimes: Regime) -> Any:
+    """Whether each code in an array is that of one of these regimes."""
+    return reduce(operator.or_, (regime == each.value for each in regimes))
 
 
 class Doubt(_Code):

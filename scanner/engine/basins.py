@@ -15,12 +15,12 @@ from scanner.description.layout import REGIME_FLAGS
 from scanner.description.scan import Scan
 from scanner.engine import attractor_matching
 from scanner.engine.basin_boundaries import ESCAPED, UNLABELLED, describe_boundaries
-from scanner.engine.classification import Verdicts, classify, is_among
+from scanner.engine.classification import Verdicts, classify
 from scanner.engine.invariant_sets import logarithmic_launcher
 from scanner.engine.launcher import Launcher
 from scanner_kernels.indicators.samples import record
 from scanner_kernels.maps.logarithmic import from_logarithms, logged, to_logarithms
-from scanner_kernels.regimes import Regime
+from scanner_kernels.regimes import Regime, is_among
 
 POINTS = 4096
 """Points kept of each attractor, to draw it."""

@@ -39,7 +39,7 @@ def classify_inputs(
         visits=visits,
         nudge=scan.sweep.nudge if scan.sweep else 0,
         spectrum=True,
-        keep_orbits=bool(orbit.indicators or scan.measures),
+        keep_orbits=bool(orbit.indicators),
         retraceable=bool(scan.measures),
     )
     review(launch, scan, found, start, spectrum=True)
@@ -75,9 +75,10 @@ def fields_of(launch: Launcher, scan: Scan, found: Verdicts) -> dict[str, np.nda
 
 def _trajectories(launch: Launcher, scan: Scan, found: Verdicts) -> np.ndarray:
     """The kept steps of a scan with no axes: of its one orbit, or of some of its replicates."""
-    states = _trajectory(launch, scan, found.parameters, underflows=False)
-    if len(deep := np.flatnonzero(found.underflow)):
-        states[..., deep] = _trajectory(launch, scan, found.parameters[:, deep], underflows=True)
+    states = np.empty((len(kept_steps(scan)), *found.state.shape), found.state.dtype)
+    for underflows in np.unique(found.underflow):
+        cells = found.underflow == underflows
+        states[..., cells] = _trajectory(launch, scan, found.parameters[:, cells], underflows)
     return states
 
 

@@ -10,7 +10,7 @@ from scanner.engine.launcher import Launcher
 from scanner_kernels.classify.classifier import RETRACING, classifier_kernel
 from scanner_kernels.classify.plan import plan_for
 from scanner_kernels.indicators.spectrum import growth_rates
-from scanner_kernels.regimes import Regime
+from scanner_kernels.regimes import Regime, is_among
 
 
 @dataclass
@@ -73,10 +73,6 @@ class Verdicts:
         return orbits
 
 
-def is_among(regime: np.ndarray, *regimes: Regime) -> np.ndarray:
-    return np.logical_or.reduce([regime == each.value for each in regimes])
-
-
 def classify(
     launch: Launcher,
     orbit: OrbitSettings,
@@ -97,10 +93,12 @@ def classify(
     """
     plan = plan_for(launch.system, orbit.transient, orbit.steps, orbit.max_period, orbit.patience, nudge)
     given, jobs = {"parameters": parameters, "start": start}, start.shape[-1] // visits
-    without: tuple[str, ...] = () if keep_orbits else ("clock", "peak", "rates", "memory", "creep")
     count = orbit.exponent_count(launch.system.dimension) if spectrum else 0
     with_area, by_qr = count == launch.system.dimension == 2, count > 1 and launch.system.dimension > 2
-    without += () if retraceable or by_qr else RETRACING
+    # On a fast map, each field that a cell delivers costs about a hundredth of the time.
+    without = set() if keep_orbits else {"clock", "peak", "rates", "memory", "creep"}
+    without = without - {"clock"} if retraceable or by_qr else without | {*RETRACING}
+    without |= {"start"} if visits == 1 else set()
     found = launch(
         classifier_kernel, given, plan, options=(with_area,), visits=visits, jobs=jobs, without=without
     )
@@ -108,5 +106,7 @@ def classify(
         found["rates"] = growth_rates(launch, given | found, plan, count)
     if retraceable:
         found = {"start": start, **found, "reviewed": np.zeros(start.shape[-1], bool)}
-        found |= {"checkpoint": found["checkpoint"].astype(float)} if "checkpoint" in found else {}
+        found |= (
+            {"checkpoint": found["checkpoint"].astype(float, copy=False)} if "checkpoint" in found else {}
+        )
     return Verdicts(parameters, underflow=np.zeros(start.shape[-1], bool), **found)

@@ -13,12 +13,12 @@ from scanner.engine.attractor_matching import (
     lies_on,
     probe_attractors,
 )
-from scanner.engine.classification import Verdicts, classify, is_among
+from scanner.engine.classification import Verdicts, classify
 from scanner.engine.invariant_sets import logarithmic_launcher, review
 from scanner.engine.launcher import Launcher
 from scanner_kernels.indicators.samples import attractor_samples
 from scanner_kernels.maps.logarithmic import from_logarithms, logged
-from scanner_kernels.regimes import Regime
+from scanner_kernels.regimes import Regime, is_among
 
 MOST_APERIODIC = 32
 """In one cell. More mean a continuum of invariant sets, as in an area-preserving map, and to compare every

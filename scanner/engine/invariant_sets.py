@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from scanner.description.scan import Scan
-from scanner.engine.classification import Verdicts, classify, is_among
+from scanner.engine.classification import Verdicts, classify
 from scanner.engine.launcher import Launcher
 from scanner.models.tracing import trace
 from scanner_kernels.classify.extinction import extinction_kernel
@@ -25,7 +25,7 @@ from scanner_kernels.maps.logarithmic import (
     to_logarithms,
 )
 from scanner_kernels.maps.system import System
-from scanner_kernels.regimes import Doubt, Regime
+from scanner_kernels.regimes import Doubt, Regime, is_among
 
 RETURN = 1e-6
 """The share of its start at which a sweep's absent species is let in again, to see whether it persists."""

@@ -193,6 +193,9 @@ class TileEngine:
 
     def _tile(self, cells: np.ndarray, values: dict[str, np.ndarray], units: float, began: float) -> Tile:
         """Make a tile of computed values, with the steps and the back ends since the last one."""
-        launch, fields = self.launch, {name: np.moveaxis(field, -1, 0) for name, field in values.items()}
+        launch, fields = (
+            self.launch,
+            {name: x.transpose(-1, *range(x.ndim - 1)) for name, x in values.items()},
+        )
         steps, used, launch.steps, launch.used = launch.steps, launch.used, 0, set()
         return Tile(cells, fields, steps, used, units, time.perf_counter() - began)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from scanner.engine.lattices import LatticeEngine
     from scanner_kernels.lattice.system import LatticeSystem
 
-SHORTEST_TILE = 0.006
-"""Seconds. A tile's fixed cost is a tenth to a third of this."""
+SHORTEST_TILE = 0.015
+"""Seconds. A tile's fixed cost is a twentieth of this, and up to a fifth with measures."""
 IDLE_SHARE = 1 / 25
 """Of a scan's time. The last tiles may be this long, and so may the wait for them."""
 

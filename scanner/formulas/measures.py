@@ -113,6 +113,10 @@ class MeasureProgram(Program):
                 differing.add(each)
         return position in differing
 
+    def listing(self, positions: Sequence[int]) -> str:
+        """The instructions that these positions need, as text."""
+        return repr({each: self._instructions[each] for each in self._needed(positions)})
+
     def arguments(self, positions: Sequence[int], values: Mapping[str, Any], xp: Any) -> list[Any]:
         """Return the values of these arguments at one step."""
         return self._evaluated(positions, values, {}, lambda name, *given: OPERATIONS[name].apply(xp, *given))

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax.numpy as jnp
@@ -66,16 +66,30 @@ class Measures:
         return {"series_length": min(lengths)} if lengths else {}
 
 
-@functools.lru_cache(maxsize=256)
+@dataclass(frozen=True)
+class _Formulas:
+    """Some arguments of measures. Those of another scan are equal if they have the same instructions."""
+
+    listing: str
+    positions: tuple[int, ...]
+    inputs: tuple[str, ...]
+    program: MeasureProgram = field(compare=False)
+
+    def __call__(self, *given: Any) -> list[Any]:
+        return self.program.arguments(self.positions, dict(zip(self.inputs, given, strict=True)), jnp)
+
+
+_traced = functools.lru_cache(maxsize=256)(trace_observables)
+
+
 def observables_of(
     measures: Measures, formulas: tuple[int, ...], system: System, logarithms: bool
 ) -> Observables:
     """Return these arguments of the measures' functions as observables of the map."""
-
-    def function(*given: Any) -> list[Any]:
-        return measures.program.arguments(formulas, dict(zip(measures.inputs, given, strict=True)), jnp)
-
-    return trace_observables(system, function, logarithms)
+    program = measures.program
+    return _traced(
+        system, _Formulas(program.listing(formulas), formulas, measures.inputs, program), logarithms
+    )
 
 
 def read_measures(

@@ -3,6 +3,7 @@
 Each scalar of a cell is one word: a float64, which holds every type exactly.
 """
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, TypeAlias
@@ -66,8 +67,11 @@ class CellLayout:
         """The rows of fields that have cells along their last axis, or one value for all. None is copied."""
         rows = [np.broadcast_to(argument, columns)]
         for name in self._kernel.given:
-            field = np.broadcast_to(given[name], (*getattr(self._kernel.cell, name).shape, columns))
-            rows += [field[index] for index in np.ndindex(field.shape[:-1])]
+            field, shape = given[name], (*getattr(self._kernel.cell, name).shape, columns)
+            parts = [field if np.shape(field) == shape else np.broadcast_to(field, shape)]
+            for _ in shape[1:]:
+                parts = [row for part in parts for row in part]
+            rows += parts
         return rows
 
     def outputs(self, names: Sequence[str], table: np.ndarray) -> Fields:
@@ -79,11 +83,11 @@ class CellLayout:
 def unflattened(shapes: Any, table: np.ndarray) -> Any:
     """The arrays of these shapes and types that the table's rows hold."""
     leaves, structure = jax.tree.flatten(shapes)
-    parts = np.split(table, np.cumsum([leaf.size for leaf in leaves])[:-1])
-    arrays = (
-        x.reshape((*like.shape, *table.shape[1:])).astype(like.dtype, copy=False)
-        for x, like in zip(parts, leaves, strict=True)
-    )
+    ends = itertools.pairwise(itertools.accumulate((like.size for like in leaves), initial=0))
+    arrays = [
+        table[first:last].reshape(like.shape + table.shape[1:]).astype(like.dtype, copy=False)
+        for (first, last), like in zip(ends, leaves, strict=True)
+    ]
     return jax.tree.unflatten(structure, arrays)
 
 

@@ -26,10 +26,13 @@ SAME_STEP = 1e-3
 
 def extinction_kernel(system: System) -> Kernel:
     """Find whether an orbit of an autonomous map in logarithms `dies`. If not, it may yet do so."""
-    return orbit_kernel("extinction", system, Stage(look_down_the_line, carried=1), found={"dies": boolean()})
+    return orbit_kernel(
+        "extinction", system, Stage(extrapolate_decline, carried=1), found={"dies": boolean()}
+    )
 
 
-def look_down_the_line(f: BoundMap, cell: Any, _: Any, look: Array) -> Any:
+def extrapolate_decline(f: BoundMap, cell: Any, _: Any, look: Array) -> Any:
+    """Follow the orbit further, then test whether its decline goes on unchanged far down its line."""
     steps = FIRST_LOOK << look
     state = repeat(steps, lambda t, u: f.step(u, t), cell.state)
     rate = f.step(state, steps) - state

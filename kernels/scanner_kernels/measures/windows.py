@@ -25,20 +25,22 @@ from scanner_kernels.kernel import (
     Transition,
     byte,
     choose,
-    first_of,
     integer,
     orbit_kernel,
     real,
     repeat,
 )
 from scanner_kernels.maps.system import System
-from scanner_kernels.regimes import BOUNDED, Regime
+from scanner_kernels.regimes import BOUNDED, Regime, is_among
 
 MEASURED = (*BOUNDED, Regime.EXTINCT)
 """The regimes of the orbits that have not escaped."""
 REPEATING = Regime.PERIODIC, Regime.EXTINCT
 
-_BEGIN, _SKIP, _MEASURE, _LAP = range(1, 5)
+SHORT_LAP = 64
+"""A cycle of up to so many steps is measured in the first stage, while any other cells of its batch wait."""
+
+_BEGIN, _SKIP, _MEASURE = range(1, 4)
 """The stages after the first."""
 
 
@@ -64,7 +66,7 @@ class Orbits:
 
     def among(self, *regimes: Regime) -> np.ndarray:
         """Return the numbers of the cells that are in one of these regimes."""
-        return np.flatnonzero(np.isin(np.arange(len(Regime)), regimes).take(self.regime))
+        return np.flatnonzero(is_among(self.regime, *regimes))
 
     def is_still(self, cells: np.ndarray) -> np.ndarray:
         """Return which of these orbits are at a fixed point, or extinct."""
@@ -124,12 +126,9 @@ def window_kernel(
             return cell._replace(
                 transition=choose(cell.visit > 0, Transition(_MEASURE, opening), Transition(_BEGIN))
             )
-        transition = first_of(
-            (~(cell.regime == np.array(regimes, np.uint8)).any(), Transition(DONE)),
-            (_is_cycle(cell) & has_lap & (cell.period <= LONGEST_RUN), Transition(_LAP, opening)),
-            otherwise=Transition(_BEGIN),
-        )
-        return cell._replace(transition=transition, values=math.nan)
+        wanted = is_among(cell.regime, *regimes)
+        cell = cell._replace(transition=choose(wanted, Transition(_BEGIN), Transition(DONE)), values=math.nan)
+        return lap(f, cell, length) if has_lap else cell
 
     def begin(f: Any, cell: Any, *_: Any) -> Any:
         state, clock = choose(
@@ -143,11 +142,13 @@ def window_kernel(
         transition = Transition(choose(clock < cell.opening, _SKIP, _MEASURE), clock, cost)
         return prepare(f, cell._replace(transition=transition))
 
-    def lap(f: Any, cell: Any, length: Array, clock: Array) -> Any:
-        """Do all for a cycle at once. Storing the fields that are kept would take longer than its steps."""
-        begun = jax.tree.map(jnp.asarray, prepare(f, cell._replace(carry=f.begin(cell.state))))
-        after = measure.run(f, begun, length, clock)
-        return cell._replace(values=after.values, transition=after.transition)
+    def lap(f: Any, cell: Any, length: Array) -> Any:
+        """Do all for a short cycle at once. Waiting for another stage would take longer than its steps."""
+        short = _is_cycle(cell) & (cell.period <= SHORT_LAP)
+        begun = cell._replace(carry=f.begin(cell.state), clock=choose(short, cell.clock, cell.opening))
+        after = measure.run(f, jax.tree.map(jnp.asarray, prepare(f, begun)), length, cell.opening)
+        values, transition = choose(short, (after.values, after.transition), (cell.values, cell.transition))
+        return cell._replace(values=values, transition=transition)
 
     def skip(f: Any, cell: Any, _: Array, clock: Array) -> Any:
         last = stretch_end(clock, cell.opening)
@@ -160,7 +161,6 @@ def window_kernel(
         name,
         system,
         *(Stage(dispatch), Stage(begin), Stage(skip), measure),
-        *[Stage(lap)] * has_lap,
         given=given | {"regime": byte(), "period": integer()},
         kept={"carry": real(system, system.state_size), "opening": integer(), **(kept or {})},
         found={"values": values},
