@@ -6,6 +6,7 @@ SciPy has both, but importing `scipy.optimize` takes as long as the whole analys
 import math
 import sys
 from collections.abc import Callable
+from typing import NamedTuple
 
 ROUNDING = 4 * sys.float_info.epsilon
 """Relative to a root: no bracket can be asked to be narrower."""
@@ -16,36 +17,52 @@ MOST_EVALUATIONS = 200
 GOLDEN = (3 - math.sqrt(5)) / 2
 
 
-def find_root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """Locate a change of sign between `low` and `high`, to within `tolerance`, by Chandrupatla's method.
+class _Point(NamedTuple):
+    x: float
+    value: float
 
-    That is inverse quadratic interpolation where the last three values allow it, and bisection elsewhere.
+
+def find_root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """Locate a change of sign between `low` and `high`, to within `tolerance`, by Brent's method.
+
+    That is inverse interpolation through the last points, or bisection if that leaves the bracket or the
+    steps fail to shrink.
     """
-    new, far = low, high
-    f_new, f_far = function(low), function(high)
-    if not (f_new <= 0 <= f_far or f_far <= 0 <= f_new):
-        raise ValueError(f"The function has the values {f_new} and {f_far}, which bracket no root.")
-    share = f_new / (f_new - f_far) if f_new else 0.0
+    last = other = _Point(low, function(low))
+    best = _Point(high, function(high))
+    if not (best.value <= 0 <= other.value or other.value <= 0 <= best.value):
+        raise ValueError(
+            f"The function has the values {other.value} and {best.value}, which bracket no root."
+        )
+    step = earlier_step = high - low
     for _ in range(MOST_EVALUATIONS):
-        least = (tolerance + ROUNDING * abs(new)) / 2
-        if not (f_new and f_far) or abs(far - new) <= 2 * least:
+        if abs(other.value) < abs(best.value):
+            last, best, other = best, other, best
+        least, half = (tolerance + ROUNDING * abs(best.x)) / 2, (other.x - best.x) / 2
+        if not best.value or abs(half) < least:
             break
-        margin = least / abs(far - new)
-        share = min(max(share, margin), 1 - margin) if math.isfinite(share) else 0.5
-        x = new + share * (far - new)
-        if math.isnan(value := function(x)):
-            raise ValueError(f"The function is NaN at {x}.")
-        if (value > 0) == (f_new > 0):
-            old, f_old = new, f_new
+        promising = abs(earlier_step) > least and abs(best.value) < abs(last.value)
+        shift = _shift_to_zero(best, last, other) if promising else math.nan
+        if 2 * abs(shift) < min(abs(earlier_step), 3 * abs(half) - least) and shift / half >= 0:
+            earlier_step, step = step, shift
         else:
-            old, f_old, far, f_far = far, f_far, new, f_new
-        new, f_new = x, value
-        position, height = (new - far) / (old - far), (f_new - f_far) / (f_old - f_far)
-        share = 0.5
-        if height * height < position and (1 - height) * (1 - height) < 1 - position:
-            share = f_new / (f_far - f_new) * f_old / (f_far - f_old)
-            share += (old - new) / (far - new) * f_new / (f_old - f_new) * f_far / (f_old - f_far)
-    return new if abs(f_new) <= abs(f_far) else far
+            earlier_step = step = half
+        x = best.x + math.copysign(max(abs(step), least), half)
+        last, best = best, _Point(x, function(x))
+        if math.isnan(best.value):
+            raise ValueError(f"The function is NaN at {x}.")
+        if (best.value > 0) == (other.value > 0):
+            other, step, earlier_step = last, x - last.x, x - last.x
+    return best.x
+
+
+def _shift_to_zero(a: _Point, b: _Point, c: _Point) -> float:
+    """From `a` to the zero of the secant through `b`, or with a third value of the inverse parabola."""
+    secant = (b.x - a.x) * (a.value / (a.value - b.value))
+    if c.value == b.value:
+        return secant
+    # Neville's scheme.
+    return secant + ((c.x - a.x) * (a.value / (a.value - c.value)) - secant) * (b.value / (b.value - c.value))
 
 
 def find_minimum(

@@ -76,6 +76,7 @@ class Window(NamedTuple):
     step: float
     largest_multiplier: float = LARGEST_MULTIPLIER
     """Of a cycle. Fixed points are followed however unstable they are."""
+    first_step: float = FIRST_STEP
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,10 +145,11 @@ class Path:
     def places_near(self, cycle: Cycle, within: float) -> Iterator[float]:
         """The places at which the path may come this close to a point of the cycle, whatever its period."""
         starts, chords, lengths = self._chords
-        for z in cycle.points:
-            offsets = cycle.family.chart.shortest(np.concatenate([z, cycle.t]) - starts)
-            if not (np.einsum("ij,ij->i", offsets, offsets) < ((1 + MAX_TURN) * lengths + within) ** 2).any():
-                continue
+        points = np.empty((len(cycle.points), 1, len(cycle.u)))
+        points[:, 0, : len(cycle.z)], points[:, 0, len(cycle.z) :] = cycle.points, cycle.t
+        every = cycle.family.chart.shortest(points - starts)
+        in_reach = np.vecdot(every, every) < ((1 + MAX_TURN) * lengths + within) ** 2
+        for offsets in every[in_reach.any(axis=1)]:
             along = np.clip((offsets * chords).sum(axis=1) / lengths**2, 0, 1)
             near = np.linalg.norm(offsets - along[:, None] * chords, axis=1) < MAX_TURN * lengths + within
             yield from (k + along[k] for k in np.flatnonzero(near))
@@ -238,8 +240,10 @@ class _PseudoArclength(PathFollower[Node, _Guess]):
     shrink, shortest = 2, 2 * SHORTEST_STEP
 
     def __init__(self, equations: Equations, first: Node, window: Window) -> None:
-        super().__init__(first, min(FIRST_STEP, first.cycle.separation / 4))
+        super().__init__(first, min(window.first_step, first.cycle.separation / 4))
         self.equations, self.window = equations, window
+        self._usage = 0.0
+        """The `_step_usage` of the last node that was corrected."""
 
     def predictor(self, last: Node) -> list[_Guess] | End:
         """Step along the tangent. Try first to land on an edge in reach: the map may be undefined beyond."""
@@ -250,7 +254,13 @@ class _PseudoArclength(PathFollower[Node, _Guess]):
         longest = 1 / max(largest(tangent[:n]) / STATE_STEP, largest(tangent[n:]) / window.step)
         self.step = min(self.step, longest)
         guesses = [_Guess(self.step, tangent, on_edge=False)]
-        heading = zip(tangent[n:].tolist(), last.cycle.t.tolist(), window.low, window.high, strict=True)
+        heading = zip(
+            tangent[n:].tolist(),
+            last.cycle.t.tolist(),
+            window.low.tolist(),
+            window.high.tolist(),
+            strict=True,
+        )
         rooms = [((high if v > 0 else low) - t) / v if v else np.inf for v, t, low, high in heading]
         if SHORTEST_STEP < (room := min(rooms)) <= self.step:
             guesses.insert(0, _Guess(room, np.eye(len(tangent))[n + rooms.index(room)], on_edge=True))
@@ -262,7 +272,8 @@ class _PseudoArclength(PathFollower[Node, _Guess]):
         if solution is None or _collapses(last.cycle, solution.cycle) or self._leaps(solution.cycle):
             return None
         node = _node(self.equations, solution, last.tangent)
-        return node if _step_usage(last, node, guess.length) <= 1 else None
+        self._usage = _step_usage(last, node, guess.length)
+        return node if self._usage <= 1 else None
 
     def accept(self, last: Node, guess: _Guess, node: Node) -> End | None:
         """End the path at a boundary or on its own start. At a smooth border, retry on the next piece."""
@@ -286,7 +297,8 @@ class _PseudoArclength(PathFollower[Node, _Guess]):
                     return None
             nodes += [edge] * (not edge.cycle.coincides(last.cycle, ON_EDGE))
             return leaving[1]
-        if len(nodes) > 2 and segment.passes_through(nodes[0].cycle):
+        may_close = largest(cycle.t - nodes[0].cycle.t) < 2 * length(cycle.u - last.cycle.u) + SAME
+        if len(nodes) > 2 and may_close and segment.passes_through(nodes[0].cycle):
             nodes.append(_closing_node(segment, nodes[0]))
             return End.CLOSED
         nodes.append(node)
@@ -297,7 +309,7 @@ class _PseudoArclength(PathFollower[Node, _Guess]):
             return End.STALLED
         if guess.on_edge:
             return End.AXIS
-        self.step *= min(2, 0.7 / max(_step_usage(last, node, self.step), 0.1))
+        self.step *= min(2, 0.7 / max(self._usage, 0.1))
         if cycle.period > 1 and cycle.separation < min(MERGED, last.cycle.separation):
             return End.MERGED
         if cycle.period > 1 and np.abs(cycle.multipliers).max() > self.window.largest_multiplier:
@@ -370,17 +382,27 @@ def _oriented(node: Node, way: int) -> Node:
 def _margins(equations: Equations, node: Node, window: Window) -> dict[End, float]:
     """How far inside each boundary the node is."""
     family, cycle = equations.family, node.cycle
-    moving = equations.free[family.dimension :]
+    free, points = equations.free.tolist(), cycle.points
+    axes = zip(
+        cycle.t.tolist(), window.low.tolist(), window.high.tolist(), free[family.dimension :], strict=True
+    )
+    lowest = points.min(axis=0).tolist() if len(points) > 1 else points[0].tolist()
+    highest = points.max(axis=0).tolist() if len(points) > 1 else lowest
+    region = zip(lowest, highest, *family.region.tolist(), strict=True)
     # A zero that is held, or that a later point of the cycle inherits from one, is on its face for good.
-    watched = cycle.points != 0
-    watched[0] = equations.free[: family.dimension]
+    populations = [
+        z
+        for column, confined, moves in zip(points.T.tolist(), family.confined.tolist(), free, strict=False)
+        if confined
+        for z in (*column[: int(moves)], *filter(None, column[1:]))
+    ]
     return {
-        End.AXIS: min(np.minimum(cycle.t - window.low, window.high - cycle.t)[moving].tolist()),
-        End.DOMAIN: min(cycle.points[watched & family.confined].tolist(), default=np.inf),
+        End.AXIS: min([min(t - low, high - t) for t, low, high, moves in axes if moves]),
+        End.DOMAIN: min(populations, default=np.inf),
         End.BORDER: cycle.clearance[~_held_switches(equations)].min(initial=np.inf)
         if family.piecewise
         else np.inf,
-        End.REGION: np.minimum(cycle.points - family.region[0], family.region[1] - cycle.points).min(),
+        End.REGION: min([min(least - low, high - most) for least, most, low, high in region]),
         End.RESONANCE: 2 - abs(node.trace) if Condition.PAIR in equations.conditions else np.inf,
     }
 
@@ -394,6 +416,8 @@ def _held_switches(equations: Equations) -> np.ndarray:
 def _first_exit(segment: Path, window: Window) -> tuple[float, End] | None:
     """Where and why a single step first crosses a boundary, if it does."""
     margins = _margins(segment.equations, segment.nodes[1], window)
+    if min(margins.values()) >= -ON_EDGE:
+        return None
 
     def crossing(end: End) -> float:
         def margin(node: Node) -> float:

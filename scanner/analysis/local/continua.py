@@ -13,7 +13,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from scanner.analysis.local.arclength import UNRESOLVED, Node, Path, Window, follow
 from scanner.analysis.local.branches import MOST_PATHS, Diagram, MarkedPath, branch_equations
@@ -104,7 +103,7 @@ def _conserved_quantities(family: Family) -> np.ndarray:
     defined = np.array([move for move in np.vstack(moves) if np.isfinite(move).all()])
     if len(defined) < 2 * n:
         return np.empty((0, n))
-    return linalg.null_space(defined / np.maximum(np.abs(defined).max(axis=1, keepdims=True), 1), CONSERVED).T
+    return _null_space(defined / np.maximum(np.abs(defined).max(axis=1, keepdims=True), 1), CONSERVED).T
 
 
 def _section_for(cycle: Cycle, conserved: np.ndarray, preferred: np.ndarray) -> Section:
@@ -114,17 +113,24 @@ def _section_for(cycle: Cycle, conserved: np.ndarray, preferred: np.ndarray) -> 
     normals = conserved / cycle.family.chart.size
     if not 0 < len(normals) <= tangents.shape[1]:
         normals = normals[:0]
-    level = tangents @ linalg.null_space(normals * cycle.unit @ tangents) if len(normals) else tangents
+    level = tangents @ _null_space(normals * cycle.unit @ tangents) if len(normals) else tangents
     weights = np.where(preferred, PREFERENCE, 1)[:, None]
     return Section(
         np.vstack([normals, np.eye(n)[_leading(weights * level)]]), tuple(_leading(weights * tangents))
     )
 
 
+def _null_space(matrix: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+    """An orthonormal basis, as columns. `tolerance` is relative to the largest singular value."""
+    return np.linalg.svd(matrix)[2][np.linalg.matrix_rank(matrix, rtol=tolerance) :].T
+
+
 def _leading(tangents: np.ndarray) -> list[int]:
     """The variables that move most independently along these columns, by QR with pivoting."""
+    from scipy.linalg import qr  # which is slow to import, and needed only for a continuum
+
     count = tangents.shape[1]
-    return sorted(linalg.qr(tangents.T, pivoting=True)[2][:count].tolist()) if count else []
+    return sorted(qr(tangents.T, pivoting=True)[2][:count].tolist()) if count else []
 
 
 def _on_section(cycle: Cycle, section: Section, known: list[Cycle]) -> ContinuumPoint | None:

@@ -121,8 +121,11 @@ class BifurcationCurve(MarkedPath):
         """The multipliers that the curve does not hold on the unit circle."""
         others = self.multipliers(node)
         for _ in range(self.curve_type.times * (self.kind != "border_collision")):
-            nearest = np.abs(others - (-1 if self.kind == "flip" else 1)).argmin()
-            others = np.delete(others, neutral_pair(others, node.trace) if self.kind == "NS" else nearest)
+            if self.kind == "NS":
+                held = neutral_pair(others, node.trace)
+            else:
+                held = [int(np.abs(others - (-1 if self.kind == "flip" else 1)).argmin())]
+            others = others.take([k for k in range(len(others)) if k not in held])
         return others
 
     def resonances(self, longest: int) -> Iterator[tuple[int, int, Cycle]]:
@@ -180,7 +183,7 @@ def _critical_count(cycle: Cycle) -> int:
 
 def _resonance_test(turn: float, node: Node) -> float:
     """The test function that is zero where the critical pair turns by this share of a turn."""
-    return node.trace - 2 * np.cos(2 * np.pi * turn)
+    return node.trace - 2 * math.cos(2 * math.pi * turn)
 
 
 def _cusp_test(node: Node) -> np.ndarray:

@@ -117,7 +117,7 @@ def _is_spurious(point: Bifurcation, path: Path, place: float, weak: bool) -> bo
 
 def locate_zeros(path: Path, test: TestFunction) -> list[float]:
     """Locate the places at which a test function changes sign or touches zero."""
-    values = np.array([np.atleast_1d(test(node)) for node in path.nodes])
+    values = np.array([test(node) for node in path.nodes]).reshape(len(path.nodes), -1)
     sizes = np.linalg.norm(values, axis=1)
     if not (sizes > NOISE).sum() > np.isfinite(sizes).sum() / 2:
         return []
@@ -163,7 +163,7 @@ def _circle_crossings(
     def crossing(step: int) -> float:
         return path.root(lambda node: excess(node)[changed[step].argmax()], step, step + 1)
 
-    values = np.array([excess(node) for node in path.nodes])
+    values = np.sort(np.abs([multipliers(node) for node in path.nodes])) - 1
     changed = (values[:-1] * values[1:] < 0) & (np.minimum(np.abs(values[:-1]), np.abs(values[1:])) > NOISE)
     steps = np.flatnonzero(changed.any(axis=1)).tolist()
     return [crossing(k) for k in steps if not any(k <= place <= k + 1 for place in known)]

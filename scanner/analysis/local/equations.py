@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from scanner.analysis.local.family import Cycle, Family
-from scanner.analysis.local.linalg import largest, least_squares, singular_vectors
+from scanner.analysis.local.linalg import largest, least_squares, null_vector, singular_vectors
 from scanner.analysis.local.multipliers import neutral_pair
 from scanner_kernels.theory.newton import CONVERGED, EXACT
 
@@ -101,7 +101,8 @@ class Equations:
 
     def solve(self, u: np.ndarray, trace: float = 0.0, normal: np.ndarray | None = None) -> Solution | None:
         """Correct u by Newton's method, within the hyperplane that has this normal. None if it fails."""
-        converged, across = False, None if normal is None else normal[None, self.free]
+        converged, unknowns = False, self._unknowns
+        across = None if normal is None else normal.take(unknowns)[None]
         for _ in range(ITERATIONS):
             cycle = self.family.cycle(self.period, u, self.pieces)
             if not cycle.defined:
@@ -109,12 +110,13 @@ class Equations:
             values, gradients, trace = self._evaluate(cycle, trace)
             if not (error := largest(values)) + largest(gradients) < math.inf:
                 return None
-            if not converged:
-                matrix = gradients if across is None else np.concatenate([gradients, across])
-                target, step = np.zeros(len(matrix)), np.zeros(len(u))
-                target[: len(values)] = -values
-                step[self.free] = least_squares(matrix, target)
-            if converged or largest(step) < EXACT or self._is_rounding(cycle, error, step):
+            if converged or not error:
+                return Solution(cycle, gradients, trace) if error < RESIDUAL else None
+            matrix = gradients if across is None else np.concatenate([gradients, across])
+            target, step = np.zeros(len(matrix)), np.zeros(len(u))
+            target[: len(values)] = -values
+            step[unknowns] = least_squares(matrix, target)
+            if largest(step) < EXACT or self._is_rounding(cycle, error, step):
                 return Solution(cycle, gradients, trace) if error < RESIDUAL else None
             converged, u = self._is_resolved(cycle, step), u + step
         return None
@@ -122,7 +124,7 @@ class Equations:
     def null_direction(self, gradients: np.ndarray) -> np.ndarray:
         """The unit vector in u that these gradients, by the free coordinates, change least along."""
         direction = np.zeros(len(self.free))
-        direction[self.free] = singular_vectors(gradients)[1][-1]
+        direction[self._unknowns] = null_vector(gradients)
         return direction
 
     def _is_rounding(self, cycle: Cycle, error: float, step: np.ndarray) -> bool:
@@ -133,11 +135,17 @@ class Equations:
 
     def _is_resolved(self, cycle: Cycle, step: np.ndarray) -> bool:
         n = len(cycle.z)
+        if not largest(step[:n]) < CONVERGED:
+            return False
         ratios = (cycle.p[span.index] / span.unit(cycle.p[span.index]) for span in self.family.spans)
-        return largest(step[:n]) < CONVERGED and all(
+        return all(
             abs(move) < CONVERGED + PARAMETER_ROUNDING * abs(ratio)
             for move, ratio in zip(step[n:], ratios, strict=True)
         )
+
+    @cached_property
+    def _unknowns(self) -> np.ndarray:
+        return np.flatnonzero(self.free)
 
     @cached_property
     def _identity(self) -> np.ndarray:
@@ -150,9 +158,9 @@ class Equations:
             rows, trace = self._conditions(cycle, trace)
             rows += [_section_condition(cycle, self.section)] if self.section else []
             values, gradients = map(np.concatenate, zip((values, gradients), *rows, strict=True))
-        gradients = gradients.compress(self.free, axis=1)
+        gradients = gradients.take(self._unknowns, axis=1)
         # The rows of a long cycle are large, and so is their rounding.
-        size = np.abs(gradients).max(axis=1, initial=1)
+        size = np.maximum.reduce(np.abs(gradients), axis=1, initial=1)
         return values / size, gradients / size[:, None], trace
 
     def _conditions(self, cycle: Cycle, trace: float) -> tuple[list[Rows], float]:

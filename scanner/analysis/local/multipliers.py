@@ -1,6 +1,8 @@
 """What a cycle's multipliers say: its type, and test functions that change sign at its bifurcations."""
 
+import itertools
 import math
+import operator
 from functools import cache
 from typing import NamedTuple, get_args
 
@@ -38,7 +40,7 @@ def type_codes(multipliers: np.ndarray) -> np.ndarray:
     neighbours = (np.abs(multipliers[..., :, None] - multipliers[..., None, :]) < DOUBLE).sum(axis=-1)
     sensitive = (neighbours > 1) | (np.abs(multipliers - 1) < CRITICAL)
     neutral = np.abs(excess) <= np.where(sensitive, CRITICAL, ON_CIRCLE)
-    return np.select([neutral.any(-1), (excess < 0).all(-1), (excess > 0).all(-1)], [3, 0, 1], 2)
+    return np.where(neutral.any(-1), 3, np.where((excess < 0).all(-1), 0, 2 - (excess > 0).all(-1)))
 
 
 def critical_multipliers(multipliers: np.ndarray, weak: bool = False) -> CriticalMultipliers:
@@ -46,6 +48,8 @@ def critical_multipliers(multipliers: np.ndarray, weak: bool = False) -> Critica
 
     `weak` says that the branch keeps a multiplier close to 1, which then counts only if it is `AT_ONE`.
     """
+    if all(abs(abs(multiplier) - 1) > 2 * DOUBLE for multiplier in multipliers.tolist()):
+        return CriticalMultipliers(0, 0, ())
     if weak:
         offsets = np.abs(multipliers - 1)
         multipliers = multipliers[(offsets < AT_ONE) | (offsets > DOUBLE)]
@@ -64,12 +68,12 @@ def _at(multipliers: np.ndarray, value: int) -> np.ndarray:
 
 def distance_from_one(multipliers: np.ndarray) -> float:
     """How near the nearest multiplier is to +1."""
-    return float(np.abs(multipliers - 1).min(initial=np.inf))
+    return min([abs(multiplier - 1) for multiplier in multipliers.tolist()], default=math.inf)
 
 
 def real_multiplier_test(multipliers: np.ndarray, value: int) -> float:
     """The test function of a fold (`value` 1) or a flip (−1). It has the sign of det(A − value)."""
-    return _signed_least(multipliers - value)
+    return _signed_least([multiplier - value for multiplier in multipliers.tolist()])
 
 
 def second_multiplier_test(multipliers: np.ndarray, value: int) -> float:
@@ -77,13 +81,15 @@ def second_multiplier_test(multipliers: np.ndarray, value: int) -> float:
     offsets = multipliers - value
     offsets = offsets[np.argsort(np.abs(offsets))]
     # The sum of two colliding multipliers keeps all its digits, although each alone loses half.
-    return _signed_least(np.append(offsets[2:], offsets[:2].sum()))
+    return _signed_least([*offsets[2:].tolist(), complex(offsets[:2].sum())])
 
 
 def neimark_sacker_test(multipliers: np.ndarray) -> float:
     """The test function that changes sign as a pair's product passes 1, neutral saddles included."""
+    if len(multipliers) <= FEW:
+        return _signed_least([a * b - 1 for a, b in itertools.combinations(multipliers.tolist(), 2)])
     first, second = _pairs(len(multipliers))
-    return _signed_least(multipliers[first] * multipliers[second] - 1)
+    return _signed_least((multipliers[first] * multipliers[second] - 1).tolist())
 
 
 @cache
@@ -91,15 +97,17 @@ def _pairs(count: int) -> tuple[np.ndarray, ...]:
     return np.triu_indices(count, 1)
 
 
-def _signed_least(factors: np.ndarray) -> float:
+def _signed_least(factors: list[complex]) -> float:
     """A continuous function with the sign and zeros of the factors' product, which cannot underflow."""
-    sizes = np.abs(factors)
-    least = min([1.0, *sizes.tolist()])
-    return least and math.copysign(least, math.prod((factors / sizes).tolist()).real)
+    sizes = list(map(abs, factors))
+    least = min([1.0, *sizes])
+    return least and math.copysign(least, math.prod(map(operator.truediv, factors, sizes)).real)
 
 
 def neutral_pair(multipliers: np.ndarray, trace: float) -> list[int]:
     """The two multipliers whose product is nearest to 1 and whose sum is nearest to `trace`."""
+    if len(multipliers) == 2:
+        return [0, 1]
     first, second = _pairs(len(multipliers))
     a, b = multipliers[first], multipliers[second]
     best = np.argmin(np.abs(a * b - 1) + np.abs(a + b - trace))

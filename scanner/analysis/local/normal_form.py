@@ -6,6 +6,7 @@ code solves every kind: a kind only says what the linear part of G is, and which
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -85,7 +86,7 @@ def _eigenvector(cycle: Cycle, value: complex) -> np.ndarray:
 def normal_form(cycle: Cycle, centre: CentreSubspace, kept: Sequence[Term]) -> NormalForm:
     """Solve the homological equation for the normal form that has the `kept` terms and no others."""
     order = max(j + k for _, j, k in kept)
-    rays = _rays(centre)
+    rays = _rays(len(centre.linear), np.iscomplexobj(centre.linear))
     n, width = centre.basis.shape
     embedding, dynamics = {1: centre.basis.T}, {1: centre.linear.T}
     terms: dict[Term, complex] = {}
@@ -96,8 +97,8 @@ def normal_form(cycle: Cycle, centre: CentreSubspace, kept: Sequence[Term]) -> N
         known = cycle.push_series(curves.real)[:, degree].astype(complex)
         if terms:
             known -= _composed(embedding, _series(dynamics, rays, degree + 1))[:, degree]
-        fit = np.linalg.pinv(_monomials(rays, degree))
-        forcing, substitution = fit @ known, fit @ _monomials(rays @ centre.linear.T, degree)
+        fit = rays.fit(degree)
+        forcing, substitution = fit @ known, fit @ _monomials(rays.values @ centre.linear.T, degree)
         # A coefficient of degree d has the unit length^(1 − d), and products of lower ones enter it.
         products = sizes[degree - 1] ** ((degree - 1) / max(degree - 2, 1))
         sizes[degree] = float(np.abs(forcing).max()) + products
@@ -130,14 +131,23 @@ def _least_norm(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(matrix / size[:, None], target / size)[0]
 
 
-def _rays(centre: CentreSubspace) -> np.ndarray:
-    """Values of w, as [ray, coordinate], at which H(w) is real."""
-    angles = np.pi * np.arange(RAYS) / RAYS
-    if len(centre.linear) == 1:
-        return np.ones((RAYS, 1))
-    if np.iscomplexobj(centre.linear):
-        return np.exp(1j * np.outer(angles, [1, -1]))
-    return np.column_stack([np.cos(angles), np.sin(angles)])
+class _Rays:
+    """Values of w, as [ray, coordinate], at which H(w) is real, with what follows from them alone."""
+
+    def __init__(self, width: int, conjugate: bool) -> None:
+        angles = np.pi * np.arange(RAYS) / RAYS
+        if width == 1:
+            self.values = np.ones((RAYS, 1))
+        elif conjugate:
+            self.values = np.exp(1j * np.outer(angles, [1, -1]))
+        else:
+            self.values = np.column_stack([np.cos(angles), np.sin(angles)])
+        self.monomials = cache(partial(_monomials, self.values))
+        self.fit = cache(lambda degree: np.linalg.pinv(self.monomials(degree)))
+        """From a homogeneous polynomial's values on the rays to its coefficients."""
+
+
+_rays = cache(_Rays)
 
 
 def _monomials(w: np.ndarray, degree: int) -> np.ndarray:
@@ -145,11 +155,11 @@ def _monomials(w: np.ndarray, degree: int) -> np.ndarray:
     return w[:, :1] ** (degree - k) * w[:, -1:] ** k
 
 
-def _series(polynomial: dict[int, np.ndarray], rays: np.ndarray, length: int) -> np.ndarray:
+def _series(polynomial: dict[int, np.ndarray], rays: _Rays, length: int) -> np.ndarray:
     """A polynomial along each ray s ↦ s w, as [ray, power of s, component]."""
-    series = np.zeros((len(rays), length, polynomial[1].shape[1]), complex)
+    series = np.zeros((RAYS, length, polynomial[1].shape[1]), complex)
     for degree, coefficients in polynomial.items():
-        series[:, degree] = _monomials(rays, degree) @ coefficients
+        series[:, degree] = rays.monomials(degree) @ coefficients
     return series
 
 

@@ -32,7 +32,7 @@ TOUCHING = 0.03
 """A curve this near a point leaves it. One of a longer cycle cannot be followed all the way."""
 SINGULAR_ENDS = (End.MERGED, End.RESONANCE, End.STALLED, End.DOMAIN)
 """How such a curve can end there."""
-SEEDING = PLANE._replace(step=LINE_STEP, largest_multiplier=1.1)
+SEEDING = PLANE._replace(step=LINE_STEP, largest_multiplier=1.1, first_step=LINE_STEP / 4)
 """For the branches that give seeds. Those of cycles are wanted only until they are clearly unstable."""
 PLUS_ONE = ("fold", "transcritical", "pitchfork")
 CURVES_THROUGH: dict[str, list[tuple[str, ...]]] = {
@@ -227,6 +227,7 @@ class Plane:
             low=np.maximum(cycle.t - half_side, 0),
             high=np.minimum(cycle.t + half_side, 1),
             largest_multiplier=np.inf,
+            first_step=PLANE.first_step,
         )
         # Cycles born in a fold lie at the square root of the distance from it.
         random = np.random.default_rng(0)

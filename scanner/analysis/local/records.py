@@ -89,7 +89,7 @@ def branch_records(parts: Sequence[MarkedPath]) -> list[results.Branch]:
                 waiting.remove(part)
                 more, end = _cycles_along(part)[:: -1 if near == side else 1], -1 - near
                 cycles, ends[side] = cycles + more if side else more + cycles, part.path.ends[end]
-        record: results.Branch = {**path_record(cycles, ends), "type": [_type(cycle) for cycle in cycles]}
+        record: results.Branch = {**path_record(cycles, ends), "type": _types(cycles)}
         if section := first.path.equations.section:
             record["type"] = [transverse_type(cycle, section) for cycle in cycles]
             record["free"] = free_variables(cycles[0], section)
@@ -217,6 +217,10 @@ def _at_lowest(point: Bifurcation) -> Bifurcation:
 
 def _type(cycle: Cycle) -> results.CycleType:
     return TYPES[int(type_codes(cycle.multipliers))]
+
+
+def _types(cycles: Sequence[Cycle]) -> list[results.CycleType]:
+    return [TYPES[code] for code in type_codes(np.array([cycle.multipliers for cycle in cycles]))]
 
 
 def _multipliers(cycle: Cycle) -> results.Multipliers:
