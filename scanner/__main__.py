@@ -1,3 +1,3 @@
-from scanner.cli import main
+from scanner.cli import entry_point
 
-main()
+entry_point()

@@ -7,8 +7,9 @@ import atexit
 import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Annotated
 
 import typer
@@ -24,6 +25,8 @@ from scanner.status import showing_stages, stage
 
 COLLECT_AFTER = 50_000
 """New objects between collections of garbage."""
+UNCOLLECTED_SECONDS = 4.0
+"""Before the first. Nearly all that imports and compiling make is kept, so a search is wasted."""
 QUIET_SECONDS = 0.3
 """A command that ends sooner shows no spinner."""
 
@@ -71,16 +74,43 @@ def _options(
     context.with_resource(stage(f"scanner {context.invoked_subcommand}: working", QUIET_SECONDS))
 
 
+def _set_up_process() -> None:
+    """Make the global settings that suit a command. They are left alone if it is called with arguments."""
+    gc.set_threshold(COLLECT_AFTER)
+    gc.disable()
+    later = threading.Timer(UNCOLLECTED_SECONDS, gc.enable)
+    later.daemon = True
+    later.start()
+    atexit.register(gc.freeze)
+    cuda.defer_gpu_init()
+    hide_dask()
+    # Each core has a thread of ours. Those of NumPy's and SciPy's BLAS would only spin as they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def entry_point() -> None:
+    """Be the whole process. After success, skip taking JAX's modules apart, which is a twentieth of a run."""
+    succeeded = False
+
+    @atexit.register  # first, so that it runs after those of the libraries
+    def exit_at_once() -> None:
+        if succeeded:
+            with suppress(OSError, ValueError):  # Python's own exit reports a stream that fails.
+                for stream in filter(None, [sys.stdout, sys.stderr]):
+                    stream.flush()
+                os._exit(0)
+
+    try:
+        main()
+    except SystemExit as end:
+        succeeded = not end.code
+        raise
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Exit with 0 when done, 1 when a check or a run failed, and 2 for bad input."""
     if arguments is None:
-        # The process is ours. Looking for garbage while JAX loads, and at exit, takes a fifth of a short run.
-        gc.set_threshold(0 if sys.argv[1:2] == ["plot"] else COLLECT_AFTER)  # One figure leaves little.
-        atexit.register(gc.freeze)
-        cuda.defer_gpu_init()
-        hide_dask()
-        # Each core has a thread of ours. Those of NumPy's and SciPy's BLAS would only spin as they start.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        _set_up_process()
     with plain_output(), showing_stages() if arguments is None else nullcontext():
         try:
             app(arguments, prog_name="scanner")

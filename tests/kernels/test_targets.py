@@ -186,7 +186,7 @@ def test_without_fma_only_that_comes_from_the_c_library(precision):
 
 @on_every_platform
 def test_the_scheduler_links(target):
-    assert not unexpected_symbols(targets.object_code(scheduler_text(target), target, optimise=True), target)
+    assert not unexpected_symbols(targets.object_code(scheduler_text(target), target, inline=True), target)
 
 
 def two_corners(x, y):
@@ -239,7 +239,7 @@ def test_every_loop_over_rows_links(target):
         bands([x], 8)
     assert len(set(calls)) >= 9
     for each in set(calls):
-        code = targets.object_code(rowwise.module_text(*each, target), target, vectorise=True)
+        code = targets.object_code(rowwise.module_text(*each, target), target, level=2)
         assert not unexpected_symbols(code, target), each
 
 

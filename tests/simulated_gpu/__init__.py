@@ -140,7 +140,7 @@ class _Module:
             entry=code.entry,
         )
         target = targets.this_processor()
-        machine_code = targets.object_code(target.module([runtime], code.lines), target, optimise=True)
+        machine_code = targets.object_code(target.module([runtime], code.lines), target, level=1)
         self._loaded = targets.Loaded(machine_code, "advance")
         self._advance = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)(
             self._loaded.address

@@ -51,7 +51,7 @@ def _scheduler() -> tuple[Loaded, Any]:
     target = targets.this_processor()
     _, code = code_cache.cached(
         ("scheduler", target),
-        lambda: ({}, targets.object_code(scheduler_text(target), target, optimise=True)),
+        lambda: ({}, targets.object_code(scheduler_text(target), target, inline=True)),
     )
     loaded = Loaded(code, "schedule")
     # A call through ctypes releases Python's lock.

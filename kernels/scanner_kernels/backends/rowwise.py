@@ -133,7 +133,7 @@ def _loaded(function: Callable[..., None], kinds: Kinds, constants: Constants) -
         (function.__module__, function.__qualname__, kinds, constants, target),
         lambda: (
             {},
-            targets.object_code(module_text(function, kinds, constants, target), target, vectorise=True),
+            targets.object_code(module_text(function, kinds, constants, target), target, level=2),
         ),
     )
     loaded = targets.Loaded(code, "each_row")

@@ -121,18 +121,29 @@ def _parsed(text: str, target: Target) -> Iterator[Any]:
         yield module
 
 
-def object_code(text: str, target: Target, optimise: bool = False, vectorise: bool = False) -> bytes:
-    """Compile a module to an object file.
+def object_code(text: str, target: Target, inline: bool = False, level: int = 0) -> bytes:
+    """Compile a module to an object file, after LLVM's optimiser at this `level`, which from 2 vectorises.
 
-    IR that is written by hand gains from being optimised first. That of a graph only takes longer, unless
-    it is scalar, and LLVM is to `vectorise` its loops.
+    The IR of a graph only takes longer with that, unless it is scalar. That which is written by hand needs
+    no more than to `inline` its internal functions.
     """
     with _parsed(text, target) as module:
-        if optimise or vectorise:
-            tuning = llvm.create_pipeline_tuning_options(2 if vectorise else 1)
-            passes = llvm.create_pass_builder(_machine(target), tuning)
-            passes.getModulePassManager().run(module, passes)
+        if inline or level:
+            builder = llvm.create_pass_builder(_machine(target), llvm.create_pipeline_tuning_options(level))
+            passes = builder.getModulePassManager() if level else _inlining(module)
+            passes.run(module, builder)
         return _machine(target).emit_object(module)
+
+
+def _inlining(module: Any) -> Any:
+    """Mark the module's internal functions to be inlined, and return the passes that do it."""
+    for function in module.functions:
+        if function.linkage == llvm.Linkage.internal:
+            function.add_function_attribute("alwaysinline")
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
+    passes.add_simplify_cfg_pass()
+    return passes
 
 
 def listing(text: str, target: Target) -> str:
