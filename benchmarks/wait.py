@@ -33,8 +33,9 @@ nonnegative = ["x", "y"]
 [analysis]
 bifurcations = true
 [parameters]
+r = 2.3
 a = 1
-c = 1.6
+c = 2.1
 d = 0.8
 m = 0.2
 """
@@ -42,7 +43,7 @@ _PREDATOR_PREY_PLANE = (
     _PREDATOR_PREY
     + "[axes]\nr = { from = 0.5, to = 3.5, points = 256 }\nc = { from = 0.8, to = 2.4, points = 256 }\n"
 )
-_PREDATOR_PREY_DIAGRAM = _PREDATOR_PREY + "[axes]\nr = { from = 0.5, to = 3.5, points = 600 }\n"
+_PREDATOR_PREY_DIAGRAM = _PREDATOR_PREY + "[axes]\nc = { from = 0.8, to = 2.4, points = 600 }\n"
 
 _RUN = "run", "scan.toml", "--force", "--plot", "png"
 

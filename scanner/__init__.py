@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 and `scanner --help` do not wait for JAX.
 """
 
+import gc
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -65,12 +66,23 @@ __all__ = sorted(["InputError", "ScannerError", *_MODULE_OF, *_SUBPACKAGES])
 def __getattr__(name: str) -> Any:
     if name in _MODULE_OF:
         with noting_untested_jax():
-            return getattr(importlib.import_module(_MODULE_OF[name]), name)
+            return getattr(_imported(_MODULE_OF[name]), name)
     if name in _SUBPACKAGES:
-        return importlib.import_module(f"scanner.{name}")
+        return _imported(f"scanner.{name}")
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("map-scanner")
     raise AttributeError(f"module 'scanner' has no attribute '{name}'")
+
+
+def _imported(module: str) -> Any:
+    """Import a module with the garbage collector paused. Among JAX's objects it would only waste time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,7 @@
 """The functions that compute a result: `scan`, `run` and `orbit`."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from scanner.description.scan import Scan
 from scanner.description.settings import OrbitSettings
@@ -17,6 +15,9 @@ from scanner.models.catalog import ModelLike, attach_model
 from scanner.models.definition import StartLike
 from scanner.storage.files import PathLike, as_path
 from scanner.storage.first_release import with_stored_settings
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _DEFAULT = OrbitSettings.model_construct()
 
@@ -49,7 +50,7 @@ def scan(
     threads: int | None = None,
     client: Any = None,
     progress: bool = False,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Follow an orbit in every cell of a grid, and return each one's regime, period and exponent.
 
     Args:
@@ -117,7 +118,7 @@ def run(
     threads: int | None = None,
     client: Any = None,
     progress: bool = False,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Run the scan that a scan file describes, and return the result.
 
     `at` gives a value, or a range (from, to) or (from, to, points), in place of the file's. The other options
@@ -148,7 +149,7 @@ def orbit(
     rotation: bool = False,
     measures: Mapping[str, str | Callable[..., Any]] | None = None,
     precision: str = _DEFAULT.precision,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Follow one orbit. The result has the verdict that a cell of `scan` gets, and the `trajectory`.
 
     >>> int(orbit("logistic", parameters={"r": 3.2}).period)
@@ -177,7 +178,7 @@ def orbit(
 @noting_untested_jax()
 def result_of(
     described: Scan, output: PathLike | None = None, force: bool = False, **where: Any
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Compute a described scan. `where` holds the options of `Run`."""
     if output is None:
         result = Run(described, **where).in_memory()

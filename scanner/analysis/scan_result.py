@@ -39,6 +39,10 @@ class PendingResult:
     def __getitem__(self, name: str) -> Field:
         return self._result.result()[name]
 
+    @property
+    def is_ready(self) -> bool:
+        return self._result.done()
+
     def deliver(self, result: ScanResult) -> None:
         self._delivered_at = time_budget.clock()
         self._result.set_result(result)
@@ -52,4 +56,4 @@ class PendingResult:
         """The clock of the time limit. Sharing the cores with the scan must not cost the analysis time."""
         if self._abandoned:
             raise CancelledError
-        return time_budget.clock() - self._delivered_at if self._result.done() else 0.0
+        return time_budget.clock() - self._delivered_at if self.is_ready else 0.0

@@ -16,12 +16,13 @@ from scanner.errors import InputError
 from scanner.execution.devices import DeviceLike
 from scanner.execution.executor import Executor, LocalExecutor
 from scanner.execution.progress import progress_display
-from scanner.execution.threads import run_in_threads
+from scanner.execution.threads import importing_meanwhile, run_in_threads
 from scanner.execution.work_queue import WorkQueue, pending_spans
 from scanner.models.tracing import trace
 from scanner.storage.destination import Output
 from scanner.storage.fields import StoredFields
 from scanner.storage.files import EAGER_BYTES
+from scanner.storage.memory import TileArrays, as_dataset, with_additions
 from scanner.storage.provenance import identity
 from scanner.storage.tilefile import TileFile
 
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
     from scanner.analysis.scan_result import ScanResult
     from scanner.execution.stored_analysis import StoredAnalysis
-    from scanner.storage.memory import TileArrays
 
 CHECKPOINT_SECONDS = 1.0
 """The most finished work that a kill can lose. A sync for every tile would slow fast scans."""
@@ -83,11 +83,9 @@ class Run:
 
     def in_memory(self) -> "xr.Dataset":
         """Compute the result, and write no file."""
-        from scanner.storage.memory import TileArrays, as_dataset, with_additions
-
         store = TileArrays(self._layout)
         with self._analysing() as analysis:
-            with self._executor.connected(self._progress.say) as device:
+            with importing_meanwhile("xarray"), self._executor.connected(self._progress.say) as device:
                 self._compute(WorkQueue([range(unit_count(self._scan))]), store)
             dataset = as_dataset(self._layout, store.arrays, {**self._identity, "device": device})
             found = (
@@ -97,20 +95,20 @@ class Run:
 
     def in_file(self, path: Path, force: bool) -> "xr.Dataset":
         """Complete the file, and return its result."""
-        from scanner.storage.dataset import load
-        from scanner.storage.memory import TileArrays, as_dataset
-
         small = self._layout.cells * self._layout.bytes_per_cell <= EAGER_BYTES
         copy = TileArrays(self._layout) if small and not self._needs_finishing else None
-        statistics = self.complete(path, force, copy)
+        with importing_meanwhile("xarray"):
+            statistics = self.complete(path, force, copy)
         if copy and statistics and statistics.cells == self._layout.cells:
             dataset = as_dataset(self._layout, copy.arrays, statistics.attrs)
         else:
+            from scanner.storage.dataset import load
+
             dataset = load(path)
         dataset.encoding["source"] = str(path)
         return dataset
 
-    def complete(self, path: Path, force: bool, copy: "TileArrays | None" = None) -> RunStatistics | None:
+    def complete(self, path: Path, force: bool, copy: TileArrays | None = None) -> RunStatistics | None:
         """Compute what the file still lacks. Return None if it already holds the whole scan.
 
         `copy` is given every tile too, which takes less time than reading the file back.
@@ -135,7 +133,7 @@ class Run:
                 raise
         return statistics
 
-    def _resume_or_begin(self, output: Output, copy: "TileArrays | None") -> RunStatistics:
+    def _resume_or_begin(self, output: Output, copy: TileArrays | None) -> RunStatistics:
         unfinished = output.unfinished()
         with self._executor.connected(self._progress.say) as device:
             if unfinished:
@@ -173,7 +171,7 @@ class Run:
         with output.reporting_disk_errors():
             output.publish(additions, attrs)
 
-    def _compute(self, pending: WorkQueue, *stores: "TileFile | TileArrays") -> RunStatistics:
+    def _compute(self, pending: WorkQueue, *stores: TileFile | TileArrays) -> RunStatistics:
         """Compute the pending tiles, and write them to each store. Only the first takes checkpoints."""
         statistics, counting, backends = RunStatistics(), threading.Lock(), set()
         before = self._layout.cells - len(pending) * self._cells_per_unit

@@ -1,9 +1,12 @@
 """Running jobs on threads while the calling thread stays free to see Ctrl-C."""
 
+import importlib
 import queue
+import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeAlias
 
 Job: TypeAlias = Callable[[], None]
@@ -70,6 +73,20 @@ def run_in_threads(jobs: Sequence[Job], tick: Callable[[], None], stop: threadin
         raise
     finally:
         running.let_end()
+
+
+@contextmanager
+def importing_meanwhile(module: str) -> Iterator[None]:
+    """Import a module on another thread, which gets on while the block waits for LLVM or for a kernel."""
+
+    def load() -> None:
+        importlib.import_module(module)
+
+    job = BackgroundJobs()
+    if module not in sys.modules:
+        job.start(load)
+    yield
+    job.wait(lambda: None)
 
 
 def any_left_running() -> bool:

@@ -1,14 +1,16 @@
 """A result that stays in memory."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from scanner.description.layout import Layout
 from scanner.errors import InputError
 from scanner.storage.files import EAGER_BYTES, readable_size
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class TileArrays:
@@ -42,8 +44,10 @@ def _physical_memory() -> int:
     return psutil.virtual_memory().total
 
 
-def as_dataset(layout: Layout, arrays: Mapping[str, np.ndarray], attrs: Mapping[str, Any]) -> xr.Dataset:
+def as_dataset(layout: Layout, arrays: Mapping[str, np.ndarray], attrs: Mapping[str, Any]) -> "xr.Dataset":
     """Label the flat array of each field, to give what loading a file of the same result gives."""
+    import xarray as xr
+
     variables = {
         name: (
             (*layout.grid, *field.dims),
@@ -58,7 +62,7 @@ def as_dataset(layout: Layout, arrays: Mapping[str, np.ndarray], attrs: Mapping[
     return xr.Dataset(variables, {**layout.grid, **layout.inner}, dict(attrs))
 
 
-def with_additions(dataset: xr.Dataset, additions: xr.Dataset) -> xr.Dataset:
+def with_additions(dataset: "xr.Dataset", additions: "xr.Dataset") -> "xr.Dataset":
     """Extend a result in memory, as `format.extend` does one on disk."""
     # Every dimension of a file has a scale.
     scales = {dim: additions[dim] for dim in additions.sizes if dim not in dataset.sizes}

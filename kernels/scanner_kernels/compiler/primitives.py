@@ -4,7 +4,7 @@ import inspect
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ def operand_count(function: str) -> int:
     return sum(p.default is p.empty for p in inspect.signature(FUNCTIONS[function]).parameters.values())
 
 
+@cache  # NumPy takes microseconds to name a type.
 def type_of(dtype: Any) -> str:
     """LLVM's name for a NumPy type, or for each part of a complex one."""
     if str(dtype) in _TYPES:

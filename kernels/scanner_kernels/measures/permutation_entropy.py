@@ -13,7 +13,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy.special import entr
 
 from scanner_kernels.backends.rowwise import TALLIES, Row, Rowwise
 from scanner_kernels.compiler.elementary import log
@@ -76,6 +75,8 @@ def permutation_entropy_along(
     orbits: Orbits, cells: np.ndarray, observable: Observables, length: int
 ) -> np.ndarray:
     """The entropy of `KERNEL_ORDER` over the last `length` steps of these orbits, which are no cycles."""
+    from scipy.special import entr  # which no other measure should wait for
+
     found = orbits.launch(orderings_kernel, orbits.given(cells), length, options=(observable,))
     counts, expected = found["values"].astype(float), length - KERNEL_ORDER + 1
     entropy = sum(entr(counts / expected)) / math.log(len(counts))

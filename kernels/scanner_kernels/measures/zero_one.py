@@ -10,7 +10,6 @@ leaves M(n) exactly, in a few operations for each n.
 """
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from scanner_kernels.backends.rowwise import Row, Rowwise
 from scanner_kernels.compiler.graph import Node, fma, for_range
@@ -35,6 +34,8 @@ def zero_one(series: np.ndarray) -> np.ndarray:
 
 
 def _median_correlation(part: Standardised) -> np.ndarray:
+    from scipy.fft import next_fast_len  # which no other measure should wait for
+
     x = part.values - part.values.mean(axis=1, keepdims=True)
     longest = x.shape[1] // WINDOW_DIVISOR
     padded = next_fast_len(x.shape[1] + longest, real=True)

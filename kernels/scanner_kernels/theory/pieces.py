@@ -67,8 +67,12 @@ class Piecewise:
             rounds.extend([whole] * argument.size)
             return argument
 
-        x, p = jnp.zeros(system.dimension), jnp.zeros(system.parameter_count)
-        jax.eval_shape(lambda: _one_step(system, x, p, jnp.zeros(()), count))
+        def image() -> None:
+            # Zeros that were made outside the trace would each have XLA compile a program.
+            x, p = jnp.zeros(system.dimension), jnp.zeros(system.parameter_count)
+            _one_step(system, x, p, jnp.zeros(()), count)
+
+        jax.eval_shape(image)
         angles = sum(length is not None for length in system.wrap)
         return cls(system, steps, tuple(rounds) * steps) if len(rounds) > angles else None
 

@@ -22,8 +22,8 @@ from scanner.analysis.local.search import (
     search,
 )
 from scanner.analysis.local.symmetry import without_twins
-from scanner.analysis.results import Analysis, FixedPoint, empty_analysis
-from scanner.analysis.scan_result import ScanResult
+from scanner.analysis.results import Analysis, Coexistence, FixedPoint, empty_analysis
+from scanner.analysis.scan_result import PendingResult, ScanResult
 from scanner.description.scan import Scan
 from scanner.description.settings import MAX_CYCLE_PERIOD
 
@@ -73,6 +73,8 @@ def local_analysis(
     line, plane = tracers or (LineAnalysis, PlaneAnalysis)
     tracer = line(family, periods, doublings) if on_line else plane(family, periods)
     tracer.trace(grids)
+    if isinstance(tracer, PlaneAnalysis) and isinstance(result, PendingResult) and not result.is_ready:
+        tracer.map_types(share=0.5)  # in place of waiting
     if not periods and result is not None:
         grids = grids_of(family, result)
     audit = Audit()
@@ -184,6 +186,7 @@ class PlaneAnalysis:
     def __init__(self, family: Family, periods: list[int]) -> None:
         self.family, self.periods, self.plane = family, periods, Plane(family, periods)
         self.diagram = self.plane.diagram
+        self._types: Coexistence | None = None
 
     def trace(self, grids: list[PeriodGrid]) -> None:
         """Trace the curves of the fixed points, and then those of each period."""
@@ -214,8 +217,13 @@ class PlaneAnalysis:
                 for curve in tori
                 for p, q, cycle in curve.resonances(max([WEAK_RESONANCES, *self.periods]))
             ]
-        with family.budget.task("mapping the types of fixed points"):
-            return found | {"coexistence": coexistence_map(family)}
+        return found | {"coexistence": self.map_types()}
+
+    def map_types(self, share: float = 1.0) -> Coexistence:
+        """Map the types of the fixed points in this share of the time that is left, unless that is done."""
+        with self.family.budget.task("mapping the types of fixed points", share):
+            self._types = self._types or coexistence_map(self.family)
+        return self._types
 
     def notes(self) -> Iterator[str]:
         yield from omissions.of_singular(self.plane.singular, self.plane.continua, self.diagram)

@@ -1,4 +1,4 @@
-"""Linear algebra on one small real array. On a few numbers, Python's own arithmetic is faster than NumPy's."""
+"""Linear algebra on one small real array. On a few numbers, Python's own arithmetic is faster than NumPy."""
 
 import math
 import operator
@@ -21,7 +21,7 @@ def largest(array: np.ndarray) -> float:
     most = 0.0
     for value in array.ravel().tolist():
         if not -most <= value <= most:
-            if value != value:  # noqa: PLR0124
+            if value != value:
                 return value
             most = abs(value)
     return most
