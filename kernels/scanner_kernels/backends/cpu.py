@@ -142,8 +142,7 @@ class CpuProgram:
                 self._steps_per_call = math.ceil(allowed * growth)
 
 
-def aligned(shape: int | tuple[int, ...], dtype: Any = float) -> np.ndarray:
+def aligned(count: int, dtype: Any = float) -> np.ndarray:
     """Zeros that begin on a cache line."""
-    count = shape if isinstance(shape, int) else math.prod(shape)
     raw = np.zeros(count + ALIGNMENT, dtype)
-    return raw[-raw.ctypes.data % ALIGNMENT // raw.itemsize :][:count].reshape(shape)
+    return raw[-raw.ctypes.data % ALIGNMENT // raw.itemsize :][:count]

@@ -85,13 +85,14 @@ class Logs(NamedTuple):
     """The sum, over the rescalings, of the log of the true size."""
     widest: Any
     """The most doublings of one rescaling, either way."""
+    rescalings: Any
 
     def rescaled(self, size: Array) -> tuple[Array, "Logs"]:
         """The power of two that takes a tangent of this size into [1, 2), and the logs after that."""
         taken, shrink = split_binary(size)
         doublings, rest = self.doublings + taken, lax.log(size * shrink)
         total = self.total + (doublings * math.log(2) + rest)
-        return shrink, Logs(doublings, rest, total, larger(self.widest, abs(taken)))
+        return shrink, Logs(doublings, rest, total, larger(self.widest, abs(taken)), self.rescalings + 1)
 
 
 def _reduced(x: Array, circle: float | None) -> Array:

@@ -6,7 +6,6 @@ calls.
 """
 
 import math
-from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -52,22 +51,57 @@ class Orbits(NamedTuple):
         return np.isfinite(self.states).all(axis=(1, 2))
 
 
-class Growth(NamedTuple):
+class Growth:
     """Tangents after some steps. A size is the sum, over variables and sites, of weight × |tangent|."""
 
-    tangents: np.ndarray
-    """(cell, tangent, variable, site), scaled to a size in [1, 2) unless that is 0."""
-    doublings: np.ndarray
-    """(cell, tangent). The true tangent is 2^doublings times the scaled one."""
-    log_size: np.ndarray
-    """(cell, tangent). Of the true tangent, at the end."""
-    mean_log_size: np.ndarray
-    """(cell, segment, tangent). The mean of that at the segment's rescalings."""
-    highest: np.ndarray
-    """(cell, segment, variable). The largest |x| at those times."""
-    moments: np.ndarray
-    """(cell, segment, 2, variable). The mean and the variance over the sites, at the segment's end. An angle
-    is taken the short way round from the first site's."""
+    def __init__(self, tangents: np.ndarray, reports: np.ndarray) -> None:
+        self.tangents = tangents
+        """(cell, tangent, variable, site), scaled to a size in [1, 2) unless that is 0."""
+        self.reports = reports
+        """(cell, segment, piece, tangent, …). A segment that was too long for one call has several pieces."""
+
+    @property
+    def doublings(self) -> np.ndarray:
+        """(cell, tangent). The true tangent is 2^doublings times the scaled one."""
+        return self._log("doublings").sum(axis=(1, 2), dtype=float)
+
+    @property
+    def log_size(self) -> np.ndarray:
+        """(cell, tangent). Of the true tangent, at the end."""
+        return self.doublings * math.log(2) + self._log("rest")[:, -1, -1]
+
+    @property
+    def mean_log_size(self) -> np.ndarray:
+        """(cell, segment, tangent). The mean of that at the segment's rescalings."""
+        own, counts = self._log("doublings"), self._log("rescalings").astype(float)
+        so_far = own.reshape(len(own), math.prod(own.shape[1:3]), own.shape[3]).cumsum(axis=1, dtype=float)
+        totals = self._log("total") + (so_far.reshape(own.shape) - own) * math.log(2) * counts
+        with np.errstate(invalid="ignore"):  # A running sum has an order that no shape changes.
+            return totals.cumsum(axis=2)[:, :, -1] / counts.sum(axis=2)
+
+    @property
+    def highest(self) -> np.ndarray:
+        """(cell, segment, variable). The largest |x| at those times."""
+        return self._of_state(0).max(axis=2)
+
+    @property
+    def moments(self) -> np.ndarray:
+        """(cell, segment, 2, variable). The mean and the variance over the sites, at the segment's end. An
+        angle is taken the short way round from the first site's.
+        """
+        return np.stack([self._of_state(1)[:, :, -1], self._of_state(2)[:, :, -1]], axis=2)
+
+    @property
+    def is_safe(self) -> np.ndarray:
+        """Whether a cell's tangents stayed well within the range of the numbers."""
+        return self._log("widest").max(axis=(1, 2, 3)) < SAFE_EXPONENT * np.finfo(self.reports.dtype).maxexp
+
+    def _log(self, name: str) -> np.ndarray:
+        return self.reports[..., Logs._fields.index(name)]
+
+    def _of_state(self, row: int) -> np.ndarray:
+        n = self.tangents.shape[2]
+        return self.reports[:, :, :, 0, len(Logs._fields) + row * n :][..., :n]
 
 
 class Steps(NamedTuple):
@@ -78,6 +112,10 @@ class Steps(NamedTuple):
     """Between two reports."""
     stride: int
     """Between two rescalings of a tangent."""
+
+    @property
+    def stretches(self) -> int:
+        return -(-self.total // self.stretch)
 
 
 class Task(NamedTuple):
@@ -102,17 +140,27 @@ class Task(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The cells of one call of a program, in the system's precision."""
+    """The cells of one call of a program, as contiguous arrays in the system's precision."""
 
-    parameters: np.ndarray
-    keys: np.ndarray
-    clock: np.ndarray
-    states: np.ndarray
-    lowest: np.ndarray
-    """The least value that any population has had, or 0."""
-    weights: np.ndarray
-    others: np.ndarray
+    parameters: Any
+    keys: Any
+    clock: Any
+    states: Any
+    weights: Any
+    others: Any
     """(cell, k, variable, site): the tangents, or the one origin, or nothing."""
+
+
+class Outcome(NamedTuple):
+    """What one call of a program finds."""
+
+    states: Any
+    lowest: Any
+    """The least value that any population has had, or 0."""
+    tangents: Any
+    """Of a push."""
+    reports: Any
+    """(cell, stretch, …)."""
 
 
 class Program(Protocol):
@@ -123,11 +171,7 @@ class Program(Protocol):
     call_operations: int
     """About how much it does in a tenth of a second. A call cannot be interrupted."""
 
-    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> tuple[Block, np.ndarray]:
-        """Take the steps. It may change the block's arrays.
-
-        Returns the block, and the reports with the shape (cell, stretch, …).
-        """
+    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> Outcome: ...
 
 
 class Stepper:
@@ -166,16 +210,13 @@ class Stepper:
         stay exact products with the Jacobians. A cell whose tangent overflows or vanishes in between is done
         again, with a rescaling after every step. `weights` has the shape (cell, variable).
         """
-        dtype = self.system.dtype
-        after, growth, widest = self._push(
-            orbits, tangents, weights, Steps(steps * segments, steps, STRIDE[dtype])
-        )
-        again = np.flatnonzero(~(widest < SAFE_EXPONENT * np.finfo(dtype).maxexp))
-        if len(again) and len(again := again[after.take(again).finite]):
-            careful = Steps(steps * segments, steps, 1)
-            _, redone, _ = self._push(orbits.take(again), tangents[again], weights[again], careful)
-            for field, values in zip(growth, redone, strict=True):
-                field[again] = values
+        plan = Steps(steps * segments, steps, STRIDE[self.system.dtype])
+        after, growth = self._push(orbits, tangents, weights, plan)
+        if len(again := np.flatnonzero(~growth.is_safe)) and len(again := again[after.take(again).finite]):
+            _, redone = self._push(
+                orbits.take(again), tangents[again], weights[again], plan._replace(stride=1)
+            )
+            growth.tangents[again], growth.reports[again] = redone.tangents, redone.reports
         return after, growth
 
     def gaps(
@@ -184,15 +225,11 @@ class Stepper:
         """Take `count` × `every` steps. After each `every`, find the largest weight × |x − origin| of any
         variable and site, the short way round for angles. It means nothing once the orbit is not finite.
         """
-        after, _, gaps = self._run(
-            Task("gaps"), orbits, Steps(count * every, every, every), weights, origins[:, None]
-        )
-        return after, gaps
+        return self._reported(Task("gaps"), orbits, count, every, weights, origins[:, None])
 
     def record(self, orbits: Orbits, count: int, every: int = 1) -> tuple[Orbits, np.ndarray]:
         """Keep the state after each `every` steps, in an array of the shape (cell, count, variable, site)."""
-        after, _, states = self._run(Task("states"), orbits, Steps(count * every, every, every))
-        return after, states
+        return self._reported(Task("states"), orbits, count, every)
 
     def observe(
         self, orbits: Orbits, observables: Observables, count: int, every: int = 1, summarised: bool = False
@@ -201,24 +238,37 @@ class Stepper:
 
         If `summarised`, the last axis has their `SUMMARIES` over the sites instead.
         """
-        task = Task("summaries" if summarised else "values", observables)
-        after, _, values = self._run(task, orbits, Steps(count * every, every, every))
-        return after, values
+        return self._reported(
+            Task("summaries" if summarised else "values", observables), orbits, count, every
+        )
+
+    def _reported(
+        self, task: Task, orbits: Orbits, count: int, every: int, *given: np.ndarray
+    ) -> tuple[Orbits, np.ndarray]:
+        if every == 1 or count == 0 or every * self.width <= self._call_steps:
+            orbits, _, reports = self._run(task, orbits, Steps(count * every, every, every), *given)
+            return orbits, reports
+        # Reports that are too far apart for one call are made by single steps.
+        each, (before, after) = [], (0, every - 1) if task.observables else (every - 1, 0)
+        for _ in range(count):
+            orbits, report = self._reported(task, self.advance(orbits, before), 1, 1, *given)
+            orbits = self.advance(orbits, after)
+            each.append(report)
+        return orbits, np.concatenate(each, axis=1)
 
     def _push(
         self, orbits: Orbits, tangents: np.ndarray, weights: np.ndarray, steps: Steps
-    ) -> tuple[Orbits, Growth, np.ndarray]:
-        """Also returns the most doublings that one rescaling of each cell took away, or gave."""
-        _, length, stride = steps
+    ) -> tuple[Orbits, Growth]:
+        stride = STRIDE[self.system.dtype]
         longest = max(self._call_steps // (2 * self.width * stride), 1) * stride
-        # Segments that are too long for a call are taken one by one, and in pieces.
-        parts = [steps] if length <= longest else [Steps(length, longest, stride)] * (steps.total // length)
-        reports = []
-        for part in parts:
-            orbits, tangents, reported = self._run(Task("push"), orbits, part, weights, tangents)
-            reports.append(reported[:, :, None] if length <= longest else reported[:, None])
-        strides = -(-np.minimum(length - np.arange(0, length, longest), longest) // stride)
-        return orbits, *_growth(tangents, np.concatenate(reports, axis=1, dtype=float), strides)
+        if steps.stretch <= longest:
+            orbits, tangents, reports = self._run(Task("push"), orbits, steps, weights, tangents)
+            return orbits, Growth(tangents, reports[:, :, None])
+        segments, one = [], Steps(steps.stretch, longest, steps.stride)
+        for _ in range(steps.total // steps.stretch):
+            orbits, tangents, pieces = self._run(Task("push"), orbits, one, weights, tangents)
+            segments.append(pieces)
+        return orbits, Growth(tangents, np.stack(segments, axis=1))
 
     def _run(
         self,
@@ -228,69 +278,53 @@ class Stepper:
         weights: np.ndarray | None = None,
         others: np.ndarray | None = None,
     ) -> tuple[Orbits, np.ndarray, np.ndarray]:
-        """Cut the work into calls. Returns the orbits, what became of the `others`, and the reports."""
-        system, cells, (total, stretch, _) = self.system, len(orbits.states), steps
-        block = self._block(orbits, weights, others)
-        tangents = block.others.shape[1] if task.kind == "push" else 0
-        reports = np.empty((cells, -(-total // stretch), *task.report_shape(system, tangents)), system.dtype)
-        allowed = max(self._call_steps // max(2 * tangents, 1), 1)
-        for rows, first, length in _calls(cells, total, stretch, allowed, self.width):
+        """Cut the work into calls. Returns the orbits, any tangents, and the reports."""
+        block, cells, width = self._block(orbits, weights, others), len(orbits.states), self.width
+        tangents, clock = block.others.shape[1] if task.kind == "push" else 0, orbits.clock + steps.total
+        if not (cells and steps.total):
+            shape = cells, steps.stretches, *task.report_shape(self.system, tangents)
+            unmoved = orbits._replace(states=block.states.copy(), clock=clock)
+            return unmoved, block.others, np.empty(shape, self.system.dtype)
+        allowed = self._call_steps // max(2 * tangents, 1)
+        length = min(max(allowed // (width * steps.stretch), 1) * steps.stretch, steps.total)
+        together = max(allowed // (width * length), 1) * width
+        parts = [
+            self._in_calls(task, Block(*(field[first : first + together] for field in block)), steps, length)
+            for first in range(0, cells, together)
+        ]
+        found = parts[0] if len(parts) == 1 else Outcome(*map(np.concatenate, zip(*parts, strict=True)))
+        self.steps += cells * steps.total * max(tangents, 1)
+        infeasible = orbits.infeasible | (found.lowest < 0)
+        return Orbits(orbits.parameters, found.states, clock, infeasible), found.tangents, found.reports
+
+    def _in_calls(self, task: Task, block: Block, steps: Steps, length: int) -> Outcome:
+        """Take the steps, at most so many in each call."""
+        lowest, reports = 0, []
+        for done in range(0, steps.total, length):
             self._monitor.check_stop()
-            own = Block(*(field[rows] for field in block))
-            after, reported = self._program.run(task, own, steps._replace(total=length), self._monitor)
-            reports[rows, first : first + reported.shape[1]] = reported
-            own.states[...], own.lowest[...], own.others[...] = after.states, after.lowest, after.others
-            own.clock[...] += length
-        self.steps += cells * total * max(tangents, 1)
-        infeasible = orbits.infeasible | (block.lowest < 0)
-        return (
-            Orbits(orbits.parameters, block.states, orbits.clock + total, infeasible),
-            block.others,
-            reports,
-        )
+            some = steps._replace(total=min(length, steps.total - done))
+            found = self._program.run(task, block, some, self._monitor)
+            if some == steps:
+                return found
+            others = found.tangents if task.kind == "push" else block.others
+            block = block._replace(clock=block.clock + length, states=found.states, others=others)
+            lowest = np.minimum(lowest, found.lowest)
+            reports.append(found.reports)
+        return found._replace(lowest=lowest, reports=np.concatenate(reports, axis=1))
 
     def _block(self, orbits: Orbits, weights: np.ndarray | None, others: np.ndarray | None) -> Block:
         system, cells = self.system, len(orbits.states)
-        real: Callable[[Any], np.ndarray] = lambda x: np.array(x, system.dtype, order="C")  # noqa: E731
-        shape = system.dimension, system.space.sites
-        assert orbits.states.shape[1:] == shape
-        assert others is None or (len(others), *others.shape[2:]) == (cells, *shape)
-        replicates = orbits.parameters[:, -1] if self._replicated else np.zeros(cells)
-        numbers, which = np.unique(replicates, return_inverse=True)
-        keys = np.array([noise.key_of(seed_of(self._seed, int(k))) for k in numbers], np.uint32)
-        return Block(
-            real(orbits.parameters[:, : system.parameter_count]),
-            keys.reshape(-1, 2)[which],
-            orbits.clock.astype(np.int32),
-            real(orbits.states),
-            np.zeros(cells, system.dtype),
-            real(np.broadcast_to(1 if weights is None else weights, (cells, system.dimension))),
-            real(np.empty((cells, 0, *shape)) if others is None else others),
-        )
-
-
-def _calls(
-    cells: int, steps: int, stretch: int, allowed: int, width: int
-) -> Iterator[tuple[slice, int, int]]:
-    """The cells, the first stretch and the steps of each call, if one may take `allowed` steps of cells."""
-    length = max(allowed // (width * stretch), 1) * stretch
-    together = max(allowed // (width * max(min(length, steps), 1)), 1) * width
-    for row in range(0, cells, together):
-        for done in range(0, steps, length):
-            yield slice(row, row + together), done // stretch, min(length, steps - done)
-
-
-def _growth(tangents: np.ndarray, reports: np.ndarray, strides: np.ndarray) -> tuple[Growth, np.ndarray]:
-    """Gather reports of the shape (cell, segment, piece, tangent, …), from pieces of so many strides."""
-    logs = Logs(*np.moveaxis(reports[..., : len(Logs._fields)], -1, 0))
-    (cells, segments, pieces, count), n = logs.doublings.shape, tangents.shape[2]
-    doublings = logs.doublings.reshape(cells, segments * pieces, count).cumsum(axis=1)
-    earlier = (doublings.reshape(logs.doublings.shape) - logs.doublings) * math.log(2)
-    with np.errstate(invalid="ignore"):  # A running sum has an order that no shape changes.
-        mean = (logs.total + earlier * strides[:, None]).cumsum(axis=2)[:, :, -1] / strides.sum()
-    of_state = reports[:, :, :, 0, -3 * n :].reshape(cells, segments, pieces, 3, n)
-    log_size = doublings[:, -1] * math.log(2) + logs.rest[:, -1, -1]
-    highest, moments = of_state[:, :, :, 0].max(axis=2), of_state[:, :, -1, 1:]
-    return Growth(tangents, doublings[:, -1], log_size, mean, highest, moments), logs.widest.max(
-        axis=(1, 2, 3)
-    )
+        shape, keys = (system.dimension, system.space.sites), np.empty((cells, 2), np.uint32)
+        replicates = orbits.parameters[:, -1].astype(np.uint64) if self._replicated else 0
+        keys[:] = noise.key_of(seed_of(self._seed, replicates)).T
+        own_weights = np.empty((cells, system.dimension), system.dtype)
+        own_weights[:] = 1 if weights is None else weights
+        others = np.empty((cells, 0, *shape)) if others is None else others
+        given = orbits.parameters[:, : system.parameter_count], orbits.states, others
+        parameters, states, others = (np.ascontiguousarray(each, system.dtype) for each in given)
+        block = Block(parameters, keys, orbits.clock.astype(np.int32), states, own_weights, others)
+        # Compiled code checks no index.
+        assert parameters.shape[1] == system.parameter_count
+        assert states.shape[1:] == others.shape[2:] == shape
+        assert {len(field) for field in block} == {cells}
+        return block

@@ -22,7 +22,7 @@ from scanner_kernels.kernel import repeat
 from scanner_kernels.lattice import site_map
 from scanner_kernels.lattice.fields import Tables, mean, over_sites, tables_for
 from scanner_kernels.lattice.site_map import Logs
-from scanner_kernels.lattice.stepper import Block, Steps, Task
+from scanner_kernels.lattice.stepper import Block, Outcome, Steps, Task
 from scanner_kernels.lattice.system import LatticeSystem
 
 MOST_REPORTS = 1024
@@ -53,26 +53,27 @@ class XlaProgram:
         self._launches: dict[tuple[Task, int], Any] = {}
         self._compiling = threading.Lock()
 
-    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> tuple[Block, np.ndarray]:
-        (cells, others), (total, stretch, stride) = block.others.shape[:2], steps
-        length, parts = self._capacity(task, others) * stretch, []
+    def run(self, task: Task, block: Block, steps: Steps, monitor: Monitor) -> Outcome:
+        cells, others = block.others.shape[:2]
+        length, parts = self._capacity(task, others) * steps.stretch, []
         with jax.enable_x64(self._system.dtype == "float64"), jax.default_device(self._device):
             for first in range(0, cells, self.width):
-                rows = np.arange(first, min(first + self.width, cells))
-                batch, reports = Block(*(field[np.resize(rows, self.width)] for field in block)), []
-                launch = self._launch(task, batch, monitor)
-                for done in range(0, total, length):
+                count = min(self.width, cells - first)
+                batch = Block(*(field[first + np.arange(self.width) % count] for field in block))
+                launch, lowest, reports = self._launch(task, batch, monitor), 0, []
+                for done in range(0, steps.total, length):
                     monitor.check_stop()
-                    taken = min(length, total - done)
-                    batch, reported = launch(batch, np.array([taken, stretch, stride], np.int32))
-                    reports.append(np.asarray(reported)[: len(rows), : -(-taken // stretch)])
-                parts.append([*(np.asarray(field)[: len(rows)] for field in batch), np.hstack(reports)])
-        *fields, reported = map(np.concatenate, zip(*parts, strict=True))
-        return Block(*fields), reported
+                    some = steps._replace(total=min(length, steps.total - done))
+                    batch, least, reported = launch(batch, np.array(some, np.int32))
+                    lowest = np.minimum(lowest, np.asarray(least))
+                    reports.append(np.asarray(reported)[:, : some.stretches])
+                found = batch.states, lowest, batch.others, np.hstack(reports)
+                parts.append([np.asarray(field)[:count] for field in found])
+        return Outcome(*map(np.concatenate, zip(*parts, strict=True)))
 
     def traced(self, task: Task, batch: Block) -> tuple[Any, Tables]:
-        """The function of some tables, a batch and its `Steps` that gives the batch and the
-        reports; and those tables. As arguments they add nothing to the time of compiling.
+        """The function of some tables, a batch and its `Steps` that gives the batch, the least
+        populations and the reports; and those tables. As arguments they add nothing to the time of compiling.
         """
         system, capacity = self._system, self._capacity(task, batch.others.shape[1])
         functions = [site_map.step(system)]
@@ -98,7 +99,7 @@ class XlaProgram:
 
 def _run_cell(
     system: LatticeSystem, task: Task, capacity: int, tables: Tables, cell: Any, steps: Array
-) -> tuple[Any, Array]:
+) -> tuple[Any, Array, Array]:
     n, pushes, (total, stretch, stride) = system.dimension, task.kind == "push", steps
 
     def evaluate(traced: Traced, own: Sequence[Array], clock: Array) -> Array:
@@ -107,7 +108,7 @@ def _run_cell(
     def step(clock: Array, now: Any) -> Any:
         if pushes:
             pushed = jax.vmap(lambda v: evaluate(site_map.step(system, True), [*now.states, *v], clock)[n:])
-            now = now._replace(others=pushed(now.others))
+            now = now._replace(tangents=pushed(now.tangents))
         states = evaluate(site_map.step(system), list(now.states), clock)
         populations = states[np.flatnonzero(system.populations)]
         lowest = jnp.minimum(now.lowest, jnp.where(populations < 0, populations, 0).min(initial=0))
@@ -120,19 +121,19 @@ def _run_cell(
     def push(now: Any, first: Array, end: Array) -> tuple[Any, Array]:
         def one_stride(k: Array, carry: tuple[Any, Logs, Array]) -> tuple[Any, Logs, Array]:
             now = advance(carry[0], first + k * stride, lax.min(first + (k + 1) * stride, end))
-            shrink, logs = carry[1].rescaled((abs(now.others).sum(axis=2) * cell.weights).sum(axis=1))
+            shrink, logs = carry[1].rescaled((abs(now.tangents).sum(axis=2) * cell.weights).sum(axis=1))
             highest = jnp.fmax(carry[2], abs(now.states).max(axis=1))
-            return now._replace(others=now.others * shrink[:, None, None]), logs, highest
+            return now._replace(tangents=now.tangents * shrink[:, None, None]), logs, highest
 
         start = (
             now,
-            Logs(*jnp.zeros((len(Logs._fields), len(now.others)), system.dtype)),
+            Logs(*jnp.zeros((len(Logs._fields), len(now.tangents)), system.dtype)),
             jnp.zeros(n, system.dtype),
         )
         now, logs, highest = repeat(lax.div(end - first - 1, stride) + 1, one_stride, start)
         offsets = differences(now.states, now.states[:, 0])
         of_state = jnp.concatenate([highest, now.states[:, 0] + offsets.mean(axis=1), offsets.var(axis=1)])
-        return now, jnp.hstack([jnp.stack(logs, axis=1), jnp.tile(of_state, (len(now.others), 1))])
+        return now, jnp.hstack([jnp.stack(logs, axis=1), jnp.tile(of_state, (len(now.tangents), 1))])
 
     def differences(a: Array, b: Array) -> Array:
         return jnp.stack(list(map(site_map.difference, a, b, system.wrap)))
@@ -146,14 +147,19 @@ def _run_cell(
             )
             report = values if task.kind == "values" else jax.vmap(_summaries)(values)
         elif task.kind == "gaps":
-            report = (abs(differences(now.states, now.others[0])).max(axis=1) * cell.weights).max()
+            report = (abs(differences(now.states, cell.others[0])).max(axis=1) * cell.weights).max()
         elif task.kind == "states":
             report = now.states
         return now, lax.dynamic_update_index_in_dim(reports, report, k, 0)
 
     empty = jnp.zeros((capacity, *task.report_shape(system, len(cell.others))), system.dtype)
-    after, reports = repeat(lax.div(total - 1, stretch) + 1, one_stretch, (cell, empty))
-    return after._replace(clock=cell.clock + total), reports
+    start = Outcome(cell.states, np.zeros((), system.dtype), cell.others, None)
+    after, reports = repeat(lax.div(total - 1, stretch) + 1, one_stretch, (start, empty))
+    return (
+        cell._replace(clock=cell.clock + total, states=after.states, others=after.tangents),
+        after.lowest,
+        reports,
+    )
 
 
 def _summaries(f: Array) -> Array:

@@ -16,8 +16,8 @@ from scanner_kernels.kernel import Kernel, Map, Stage, real
 _SEED_BITS = 63
 
 
-def seed_of(seed: int, replicate: int) -> int:
-    """The seed that gives this replicate's noise."""
+def seed_of(seed: int, replicate: Any) -> Any:
+    """The seed that gives this replicate's noise. For an array of `uint64`, that of each."""
     return (seed + (replicate << 32)) % 2**_SEED_BITS
 
 

@@ -224,15 +224,19 @@ def test_no_bit_depends_on_the_other_cells_the_calls_or_the_task(name, monkeypat
     assert np.array_equal(own.tangents[0, 0], growth.tangents[9, 1])
     assert np.array_equal(own.mean_log_size[0, :, 0], growth.mean_log_size[9, :, 1])
 
+    recorded = compiled(system).record(orbits, 100)[1][:, 49::50]
+    assert np.array_equal(recorded[:, -1], after.states)
+
     monkeypatch.setattr(CompiledProgram, "call_operations", 20 * system.step_cost)
     calls = []
     stepper = compiled(system, monitor=Monitor(check_stop=lambda: calls.append(None)))
     cut = stepper.push(orbits, tangents, weights, 50, segments=2)[1]
     assert len(calls) == 8 * math.ceil(11 / stepper.width)
     assert cut.mean_log_size == pytest.approx(growth.mean_log_size, rel=1e-14)
-    assert all(map(np.array_equal, cut._replace(mean_log_size=0), growth._replace(mean_log_size=0)))
+    for name in "tangents", "doublings", "log_size", "highest", "moments":
+        assert np.array_equal(getattr(cut, name), getattr(growth, name))
     assert np.array_equal(stepper.advance(stepper.advance(orbits, 33), 67).states, after.states)
-    assert np.array_equal(stepper.record(orbits, 2, 50)[1][:, -1], after.states)
+    assert np.array_equal(stepper.record(orbits, 2, 50)[1], recorded)
 
 
 @pytest.mark.skipif("+fma" not in targets.this_processor().features, reason="runs code for x86")
@@ -245,7 +249,9 @@ def test_no_bit_depends_on_the_width_of_the_registers_or_on_unrolling(name):
     (after, growth), (other, again) = (
         each.push(*given) for each in (compiled(system), Stepper(system, narrow))
     )
-    assert all(map(np.array_equal, [after.states, *growth], [other.states, *again]))
+    assert all(
+        map(np.array_equal, [after.states, *vars(growth).values()], [other.states, *vars(again).values()])
+    )
 
 
 def dispersal(x, y, a, d):
@@ -348,9 +354,7 @@ def test_on_a_gpu_a_block_of_steps_is_one_loop_over_whole_fields_whatever_the_si
     def lowered(sites):
         system = system_of(linear, Space((sites, sites), periodic=False))
         one, state = np.zeros((1, 1)), np.zeros((1, 1, sites**2))
-        batch = Block(
-            one[:, [0, 0]], np.zeros((1, 2), np.uint32), np.int32([0]), state, one[0], one, state[None]
-        )
+        batch = Block(one[:, [0, 0]], np.zeros((1, 2), np.uint32), np.int32([0]), state, one, state[None])
         with jax.enable_x64(True):
             traced, _ = XlaProgram(system, CPU).traced(Task("push"), batch)
             return traced.lower(lowering_platforms=("cuda",)).as_text()

@@ -54,20 +54,6 @@ class Lanes:
         """The site in each vector and strip."""
         self.new = (self.indices[:, axis, None] + starts >= evenly).sum(axis=1) * self.cells
         """For each vector, how many of its first lanes hold what no earlier lane does."""
-        self.homes = np.unique(self.sites, return_index=True)[1]
-        """For each site, where it first comes among all the vectors' strips."""
-
-    def spread(self, fields: np.ndarray) -> np.ndarray:
-        """Arrays of the shape (group, cell, …, site), as (group, …, vector, lane)."""
-        if self.cells == 1:
-            return fields[:, 0].take(self.sites, axis=-1)
-        return fields.transpose(0, *range(2, fields.ndim), 1)
-
-    def collected(self, vectors: np.ndarray) -> np.ndarray:
-        """The inverse of `spread`."""
-        if self.cells == 1:
-            return vectors.reshape(*vectors.shape[:-2], self.sites.size).take(self.homes, axis=-1)[:, None]
-        return vectors.transpose(0, -1, *range(1, vectors.ndim - 1))
 
 
 class Layout:
@@ -98,7 +84,8 @@ class Layout:
         and the place of its load.
         """
         lanes, strips = self.lanes, self.lanes.sites.shape[1]
-        homes = self._places[lanes.homes // strips] + lanes.homes % strips
+        vector, strip = np.divmod(np.unique(lanes.sites, return_index=True)[1], strips)
+        homes = self._places[vector] + strip
         rows = [np.empty((0, 1 + strips), int)]
         for offset in self._offsets:
             reached = lanes.indices + offset
@@ -136,6 +123,9 @@ class Layout:
         first = vectors[..., 0].ravel()
         rows = np.column_stack([self._places[first], first * lanes.count, new])
         return np.roll(rows, -(FIRST_VECTOR // unrolled) * (length > FIRST_VECTOR + MOST_UNROLLED), axis=0)
+
+    def first_sites(self) -> np.ndarray:
+        return self.lanes.sites[:, 0]
 
     def ghost_rows(self, runs: int) -> np.ndarray:
         return self.ghosts[runs]

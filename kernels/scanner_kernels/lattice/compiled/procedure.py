@@ -21,9 +21,10 @@ from scanner_kernels.lattice.compiled import couplings
 from scanner_kernels.lattice.compiled.layout import Layout
 from scanner_kernels.lattice.compiled.passes import Passes, Value
 from scanner_kernels.lattice.compiled.sweeps import Array, Site, Sweeps, branch, larger, smaller
+from scanner_kernels.lattice.compiled.transfers import Transfers
 from scanner_kernels.lattice.operators import SITE_VALUES
 from scanner_kernels.lattice.site_map import Logs
-from scanner_kernels.lattice.stepper import Task
+from scanner_kernels.lattice.stepper import Block, Outcome, Task
 from scanner_kernels.lattice.system import LatticeSystem
 
 PLAIN = "advance", "gaps", "states"
@@ -95,11 +96,16 @@ def _without_negation(node: Node) -> Node:
     return -outer * inner
 
 
-class Procedure:
-    """The graph of a task. After those of `Sweeps`, its arguments are the sizes, a `Block` and the reports.
+def _parts(count: Node, size: Operand) -> Node:
+    """How many parts of this size it takes to hold a count."""
+    return (count + size - 1).apply("udiv", size)
 
-    The sizes are the groups, which of the `PLAIN` tasks it is, the elements of one cell's report, and the
-    `Steps`. A group is the cells that are computed at once, and every array ends with the lanes.
+
+class Procedure:
+    """The graph of a task. After those of `Sweeps`, its arguments are the sizes, a `Block` and an `Outcome`.
+
+    The sizes are the cells, the tangents of each, which of the `PLAIN` tasks it is, and the `Steps`. Each
+    tangent has an orbit of its own, so the code does not grow with their number.
     """
 
     def __init__(self, system: LatticeSystem, task: Task, unrolled: int) -> None:
@@ -117,53 +123,64 @@ class Procedure:
         )
 
         sizes, real = sweeps.argument("i32"), sweeps.real
-        self._arrays = [sweeps.argument(type) for type in (real, "i32", "i32", real, real, real, real, real)]
-        groups, self._kind, self._words, *steps = ((sizes + k).index() for k in range(6))
+        self._given = Block(*map(sweeps.argument, (real, "i32", "i32", real, real, real)))
+        self._found = Outcome(*(sweeps.argument(real) for _ in Outcome._fields))
+        cells, self._copies, self._kind, *steps = ((sizes + k).index() for k in range(6))
         self._total, self._stretch, self._stride = steps
-        self._stretches = (self._total - 1).apply("sdiv", self._stretch) + 1
-        for_range(0, groups, self._one_group)
+        self._orbits, self._stretches = cells * self._copies, _parts(self._total, self._stretch)
+        self._states, self._others = sweeps.rows(system.dimension), sweeps.rows(system.dimension)
+        for_range(0, _parts(self._orbits, sweeps.lanes.cells), self._one_group)
 
     def _one_group(self, group: Node) -> None:
-        sweeps, system, cells = self.sweeps, self._system, self.sweeps.lanes.cells
-        n, size = system.dimension, system.dimension * sweeps.lanes.sites.size
-        counts: list[Operand] = [
-            system.parameter_count,
-            2,
-            1,
-            size,
-            1,
-            n,
-            size,
-            self._stretches * self._words,
-        ]
-        parameters, keys, clock, self._states, lowest, weights, self._others, reports = (
-            array + group * count * cells for array, count in zip(self._arrays, counts, strict=True)
+        """Do the orbits that are computed at once. The last fills any lanes that are left."""
+        sweeps, given, found, n = self.sweeps, self._given, self._found, self._system.dimension
+        cells = sweeps.room(sweeps.lanes.cells, "i32")
+
+        def orbit(lane: Node) -> Node:
+            return (group * sweeps.lanes.cells + lane).apply("llvm.smin", self._orbits - 1)
+
+        def cell(lane: Node) -> Node:
+            return (cells + lane).index()
+
+        def note_cell(lane: Node) -> None:
+            (cells + lane).set_scalar(orbit(lane).apply("udiv", self._copies).cast("trunc", "i32"))
+
+        def report(stretch: Node, lane: Node) -> Node:
+            return orbit(lane) + (cell(lane) * (self._stretches - 1) + stretch) * self._copies
+
+        sweeps.repeat(sweeps.lanes.cells, note_cell)
+        counts = self._system.parameter_count, 2, 1, n
+        fixed, key, [clock], self._weights = (
+            Transfers(sweeps, array, cell).numbers(count)
+            for array, count in zip(
+                (given.parameters, given.keys, given.clock, given.weights), counts, strict=True
+            )
         )
-
-        def read(array: Array, count: int) -> list[Node]:
-            return [sweeps.of_cell(array + k * cells) for k in range(count)]
-
-        fixed, key, start = read(parameters, system.parameter_count), read(keys, 2), sweeps.of_cell(clock)
-        self._setting = lambda t: [*fixed, start + t.cast("trunc", "i32"), *key]
-        self._weights = read(weights, n)
+        self._setting = lambda t: [*fixed, clock + t.cast("trunc", "i32"), *key]
+        Transfers(sweeps, given.states, cell).read_fields(self._states, n)
+        finds_gaps, keeps_states = (self._kind.equals(PLAIN.index(kind)) for kind in ("gaps", "states"))
+        read_others = functools.partial(Transfers(sweeps, given.others, orbit).read_fields, self._others, n)
+        branch(finds_gaps.like(True) if self._pushes else finds_gaps, read_others)
 
         def one_stretch(k: Node, least: Node, shrink: Node) -> list[Node]:
-            first, report = k * self._stretch, reports + k * self._words * cells
+            first, reports = k * self._stretch, Transfers(sweeps, found.reports, functools.partial(report, k))
             end = (first + self._stretch).apply("llvm.smin", self._total)
             if self._pushes:
-                return self._push(first, end, least, shrink, report)
+                return self._push(first, end, least, shrink, reports)
             if self._observation:
-                self._observe(first, report)
+                self._observe(first, reports)
             [least] = self._advance(first, end, least, shrink)
             if self._task.kind in PLAIN:
-                branch(self._kind.equals(PLAIN.index("gaps")), lambda: self._find_gap(report))
-                branch(self._kind.equals(PLAIN.index("states")), lambda: self._copy_state(report))
+                branch(finds_gaps, lambda: reports.set_numbers([self._gap()]))
+                branch(keeps_states, lambda: reports.set_fields(self._states, n))
             return [least, shrink]
 
-        least, shrink = for_range(0, self._stretches, one_stretch, sweeps.of_cell(lowest), sweeps.constant(1))
-        sweeps.set_of_cell(lowest, sweeps.joined(smaller, least))
-        if self._pushes:  # Each rescaling but this last was left to the steps that followed.
-            self._scale(self._others, shrink)
+        least, shrink = for_range(0, self._stretches, one_stretch, sweeps.constant(0), sweeps.constant(1))
+        Transfers(sweeps, found.states, cell).set_fields(self._states, n)
+        Transfers(sweeps, found.lowest, cell).set_numbers([sweeps.joined(smaller, least)])
+        if self._pushes:
+            self._scale(self._others, shrink)  # Each earlier rescaling was left to the steps that followed.
+            Transfers(sweeps, found.tangents, orbit).set_fields(self._others, n)
 
     def _scale(self, rows: Array, factor: Node) -> None:
         lanes = self.sweeps.lanes
@@ -176,7 +193,9 @@ class Procedure:
     def _rows(self, site: Site) -> list[Array]:
         """Where a site has its variables, and then those of the tangent or the origin."""
         rows = range(self._system.dimension)
-        return [self.sweeps.row(array, k, site) for array in (self._states, self._others) for k in rows]
+        return [
+            self.sweeps.row(array, k) + site.start for array in (self._states, self._others) for k in rows
+        ]
 
     def _state(self, site: Site) -> list[Node]:
         return [row.vector() for row in self._rows(site)[: self._system.dimension]]
@@ -224,7 +243,7 @@ class Procedure:
         sweep(begin)
         return for_range(first, end, one_step, sweeps.integer(0), least, *zeros)[1:]
 
-    def _push(self, first: Node, end: Node, least: Node, shrink: Node, report: Array) -> list[Node]:
+    def _push(self, first: Node, end: Node, least: Node, shrink: Node, reports: Transfers) -> list[Node]:
         """Take a stretch with a tangent. Returns the least population, and the factor that is due."""
         sweeps, n, words = self.sweeps, self._system.dimension, len(Logs._fields)
 
@@ -239,77 +258,68 @@ class Procedure:
             logs = self._call(lambda size, *logs: Logs(*logs).rescaled(size), size, *carried[:words])
             return [least, *logs, *map(larger, carried[words:], totals[n:])]
 
-        strides, zeros = (end - first - 1).apply("sdiv", self._stride) + 1, [sweeps.constant(0)] * (words + n)
+        strides, zeros = _parts(end - first, self._stride), [sweeps.constant(0)] * (words + n)
         least, shrink, *carried = for_range(0, strides, one_stride, least, shrink, *zeros)
         highest = [sweeps.joined(larger, each) for each in carried[words:]]
-        self._report(report, [*carried[:words], *highest, *self._moments()])
+        means, variances = zip(*map(self._moments, range(n)), strict=True)
+        reports.set_numbers([*carried[:words], *highest, *means, *variances])
         return [least, shrink]
 
-    def _moments(self) -> list[Node]:
-        """The variables' means, and then their variances."""
-        sweeps, n = self.sweeps, self._system.dimension
-        firsts = [
-            sweeps.of_cell(self._states + k * sweeps.lanes.vectors * sweeps.lanes.count) for k in range(n)
-        ]
+    def _moments(self, k: int) -> tuple[Node, Node]:
+        """Of a variable."""
+        sweeps, row = self.sweeps, self.sweeps.row(self._states, k)
+        first = sweeps.of_cell(row)
 
-        def gather(site: Site, *totals: Node) -> list[Node]:
-            offsets = self._differences([*self._state(site), *firsts])
-            terms = [*offsets, *map(operator.mul, offsets, offsets)]
-            return [sweeps.added(total, term, site) for total, term in zip(totals, terms, strict=True)]
+        def gather(site: Site, *sums: Node) -> list[Node]:
+            return sweeps.added_powers(sums, self._difference(k, (row + site.start).vector(), first), site)
 
-        means = list(map(sweeps.mean, sweeps.sweep(gather, *[sweeps.constant(0)] * (2 * n))))
-        variances = (abs(square - mean * mean) for mean, square in zip(means[:n], means[n:], strict=True))
-        return [*map(operator.add, firsts, means), *variances]
+        return sweeps.moments(sweeps.sweep(gather, sweeps.constant(0), sweeps.constant(0)), first)
 
-    def _differences(self, both: Sequence[Node]) -> list[Node]:
-        """One site's variables, less the other's that follow them."""
-        n, circles = self._system.dimension, self._system.wrap
-        return self._call(lambda *x: list(map(site_map.difference, x[:n], x[n:], circles)), *both)
+    def _difference(self, k: int, a: Node, b: Node) -> Node:
+        """Of two values of a variable."""
+        circle = self._system.wrap[k]
+        return (
+            a - b
+            if circle is None
+            else self._call(functools.partial(site_map.difference, circle=circle), a, b)[0]
+        )
 
-    def _find_gap(self, report: Array) -> None:
+    def _gap(self) -> Node:
         def widen(site: Site, widest: Node) -> list[Node]:
-            gaps = map(abs, self._differences([row.vector() for row in self._rows(site)]))
+            both, n = [row.vector() for row in self._rows(site)], self._system.dimension
+            gaps = (abs(self._difference(k, both[k], both[n + k])) for k in range(n))
             return [larger(widest, functools.reduce(larger, map(operator.mul, self._weights, gaps)))]
 
-        self._report(report, [self.sweeps.joined(larger, *self.sweeps.sweep(widen, self.sweeps.constant(0)))])
+        return self.sweeps.joined(larger, *self.sweeps.sweep(widen, self.sweeps.constant(0)))
 
-    def _copy_state(self, report: Array) -> None:
-        self.sweeps.sweep(lambda site: self._report_sites(report, site, self._state(site)))
-
-    def _observe(self, t: Node, report: Array) -> None:
+    def _observe(self, t: Node, reports: Transfers) -> None:
         sweeps, [function], side = self.sweeps, self._observation, self.sweeps.integer(0)
-        sweeps.sweep(lambda site: function.first_pass(site, self._state(site), self._setting(t), side))
-        values_at = function.later_passes(self._setting(t), side)
-        if self._task.kind == "values":
-            sweeps.sweep(lambda site: self._report_sites(report, site, values_at(site)))
-            return
-        fields = [sweeps.field() for _ in function.passes.results]
+        count, sweep = len(function.passes.results), functools.partial(sweeps.sweep, unrolled=self._unrolled)
+        sweep(lambda site: function.first_pass(site, self._state(site), self._setting(t), side))
+        values_at, values = function.later_passes(self._setting(t), side), sweeps.rows(count)
 
         def store(site: Site) -> None:
-            for field, value in zip(fields, values_at(site), strict=True):
-                (field + site.place).set_vector(value)
+            for k, value in enumerate(values_at(site)):
+                (sweeps.row(values, k) + site.start).set_vector(value)
 
-        sweeps.sweep(store)
-        self._report(report, [each for field in fields for each in self._summaries(field)])
+        sweep(store)
+        if self._task.kind == "values":
+            reports.set_fields(values, count)
+        else:
+            reports.set_numbers(
+                [each for k in range(count) for each in self._summaries(sweeps.row(values, k))]
+            )
 
-    def _summaries(self, field: Array) -> list[Node]:
-        sweeps, mean = self.sweeps, self.sweeps.mean_of(field)
+    def _summaries(self, row: Array) -> list[Node]:
+        sweeps, first = self.sweeps, self.sweeps.of_cell(row)
 
-        def gather(site: Site, low: Node, high: Node, squares: Node) -> list[Node]:
-            f = (field + site.place).vector()
-            return [smaller(low, f), larger(high, f), sweeps.added(squares, (f - mean) * (f - mean), site)]
+        def gather(site: Site, low: Node, high: Node, total: Node, squares: Node) -> list[Node]:
+            f = (row + site.start).vector()
+            return [smaller(low, f), larger(high, f), *sweeps.added_powers([total, squares], f - first, site)]
 
-        first = sweeps.of_cell(field + sweeps.layout.first_place)
-        low, high, squares = sweeps.sweep(gather, first, first, sweeps.constant(0))
-        return [mean, sweeps.joined(smaller, low), sweeps.joined(larger, high), sweeps.mean(squares)]
-
-    def _report(self, report: Array, values: Sequence[Node]) -> None:
-        for k, value in enumerate(values):
-            self.sweeps.set_of_cell(report + k * self.sweeps.lanes.cells, value)
-
-    def _report_sites(self, report: Array, site: Site, values: Sequence[Node]) -> None:
-        for k, value in enumerate(values):
-            self.sweeps.row(report, k, site).set_vector(value)
+        low, high, *sums = sweeps.sweep(gather, first, first, sweeps.constant(0), sweeps.constant(0))
+        mean, variance = sweeps.moments(sums, first)
+        return [mean, sweeps.joined(smaller, low), sweeps.joined(larger, high), variance]
 
     def _call(self, function: Callable[..., Any], *nodes: Node) -> list[Node]:
         """Lower a JAX function of real numbers."""

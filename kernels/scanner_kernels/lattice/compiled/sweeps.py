@@ -67,17 +67,18 @@ class Site(NamedTuple):
 class Sweeps:
     """Builds loops over the sites of the cells that are computed at once.
 
-    Its function's first arguments are a table of integers, one of reals, and the room for the fields.
+    Its function's first arguments are the tables of integers and of reals, and then room for each.
     """
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.graph, self.real = layout, Graph(), type_of(np.dtype(layout.dtype))
         self.lanes, self.arguments = layout.lanes, 0
-        self._integers, self._reals, self._room = (self.argument(t) for t in ("i32", self.real, self.real))
+        self._integers, self._reals = self.argument("i32"), self.argument(self.real)
+        self._rooms = {type: self.argument(type) for type in ("i32", self.real)}
         self.tables: dict[tuple[Any, ...], Array] = {}
         """Those of the layout's that are read, in the order in which they are to be joined."""
-        self.room = 0
-        """In elements."""
+        self.used = dict.fromkeys(self._rooms, 0)
+        """The elements of each room."""
         self._table_ends = {self._integers.buffer: 0, self._reals.buffer: 0}
 
     def argument(self, type: str) -> Array:
@@ -98,16 +99,24 @@ class Sweeps:
             self._table_ends[joined.buffer] += len(content)
         return self.tables[call]
 
-    def field(self) -> Array:
-        self.room += self.layout.field_size
-        return self._room + (self.room - self.layout.field_size)
+    def room(self, elements: int, type: str = "") -> Array:
+        """A new array that begins with a vector. It holds reals, unless a type is given."""
+        start = self.used[type := type or self.real]
+        self.used[type] += -(-elements // self.lanes.count) * self.lanes.count
+        return self._rooms[type] + start
 
-    def row(self, rows: Array, k: int, site: Site) -> Array:
-        """Where a vector is in row k of an array that has no halos, as a state has not."""
-        return rows + site.start + k * self.lanes.vectors * self.lanes.count
+    def field(self) -> Array:
+        return self.room(self.layout.field_size)
+
+    def rows(self, count: int) -> Array:
+        """Room for so many fields without halos."""
+        return self.room(count * self.lanes.vectors * self.lanes.count)
+
+    def row(self, rows: Array, k: int) -> Array:
+        return rows + k * self.lanes.vectors * self.lanes.count
 
     def at(self, site: Site, *table: Any) -> Node:
-        """Read one of the layout's tables that are like such a row."""
+        """Read one of the layout's tables that are fields without halos."""
         return (self.table(*table) + site.start).vector()
 
     def first_lanes(self, count: Node) -> Node:
@@ -158,18 +167,22 @@ class Sweeps:
     def repeat(self, count: int, body: Callable[..., Any], *carried: Node) -> list[Node]:
         return for_range(0, self.integer(count), body, *carried)
 
-    def mean(self, totals: Node) -> Node:
-        """Over the sites, from the sums in each lane."""
-        return self.joined(operator.add, totals) / self.layout.space.sites
+    def added_powers(self, sums: Sequence[Node], offset: Node, site: Site) -> list[Node]:
+        """The running sums of a field's offsets from its first site, and of their squares."""
+        return [self.added(sums[0], offset, site), self.added(sums[1], offset * offset, site)]
+
+    def moments(self, sums: Sequence[Node], first: Node) -> tuple[Node, Node]:
+        """The mean and the variance, from those sums. For equal numbers both are exact."""
+        mean, square = (self.joined(operator.add, each) / self.layout.space.sites for each in sums)
+        return first + mean, abs(square - mean * mean)
 
     def mean_of(self, field: Array) -> Node:
-        """The mean of a field, which for equal numbers is that number exactly."""
-        first = self.of_cell(field + self.layout.first_place)
+        first, zero = self.of_cell(field + self.layout.first_place), self.constant(0)
 
-        def add(site: Site, totals: Node) -> list[Node]:
-            return [self.added(totals, (field + site.place).vector() - first, site)]
+        def add(site: Site, *sums: Node) -> list[Node]:
+            return self.added_powers(sums, (field + site.place).vector() - first, site)
 
-        return first + self.mean(*self.sweep(add, self.constant(0)))
+        return self.moments(self.sweep(add, zero, zero), first)[0]
 
 
 def larger(best: Node, candidate: Node) -> Node:
