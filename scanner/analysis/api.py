@@ -117,7 +117,7 @@ def bifurcations(
         "time_limit": time_limit,
     }
     scan = describe(model, axes, parameters=parameters, start=start, space=space, analysis=settings)
-    if scan.cells == 1 and not (scan.analysis.wanted or scan.model.control):
+    if scan.cells == 1 and not (scan.analysis.wanted or scan.model.control or scan.space):
         raise InputError("bifurcations needs a range for one or two parameters, as in {'r': (2.5, 4.0)}.")
     return analyze(scan)
 

@@ -214,8 +214,8 @@ def _require_synchrony(model: Model) -> None:
     from scanner_kernels.lattice.modes import NoSharedModes, modes_of
     from scanner_kernels.lattice.uniform import has_corner_when_uniform, why_not_uniform
 
-    if not isinstance(system := trace(model), LatticeSystem) or system.space.sites == 1:
-        raise InputError("transverse_exponent compares sites, and needs a [space] of two or more.")
+    if not isinstance(system := trace(model), LatticeSystem):
+        raise InputError("transverse_exponent compares sites, and needs a [space] of them.")
     if reason := why_not_uniform(system):
         raise InputError(
             f"transverse_exponent needs a synchronous state, and {model.name} has none, since {reason}.\n"

@@ -76,10 +76,9 @@ def modes_of(system: LatticeSystem) -> Modes:
     """Find the modes that the map's couplings share on its space."""
     space, mode_map = system.space, ModeMap.of(system)
     couplings, names = mode_map.couplings, {each.name for each in mode_map.couplings}
-    if names <= {MEAN} or space.sites == 1:
-        count = np.array([space.sites - 1][: space.sites - 1], int)
-        symbols = np.zeros((len(count), len(couplings), 1, 1))
-        return Modes("site_mean(f) - f", -np.sign(count), count, symbols, np.arange(len(count)))
+    if names <= {MEAN}:
+        symbols = np.zeros((1, len(couplings), 1, 1))
+        return Modes("site_mean(f) - f", -np.ones(1), np.array([space.sites - 1]), symbols, np.arange(1))
     has_cosines = NEIGHBOURS not in names and (space.radius == 1 or LAPLACIAN not in names)
     if space.edges is None and (space.periodic or has_cosines):
         is_even, is_isotropic = _symmetries(mode_map, space) if SHIFT in names else (True, True)

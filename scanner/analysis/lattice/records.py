@@ -46,8 +46,6 @@ def with_dispersion(family: LatticeFamily, record: results.FixedPoint) -> result
     x, p = rows_of(family, record["state"], {})
     [code] = family.with_modes(np.array([TYPES.index(record["type"])]), x, p, period)
     record = {**record, "type": TYPES[code]}
-    if not len(modes):
-        return record
     radii = family.every_radius(x[0], p[0], period)
     mode = mode_at(family, x[0], p[0], period, int(radii.argmax()))
     record["mode"] = {**mode_record(family, mode), "multipliers": records.largest_first(mode.multipliers)}

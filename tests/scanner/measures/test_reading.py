@@ -66,6 +66,7 @@ def test_a_name_that_is_taken_or_is_none_is_refused(name):
         describe("henon", AXES, measures={name: "mean(x)"})
 
 
+@pytest.mark.filterwarnings("ignore:No equation of logistic reaches another site")
 def test_no_dataset_dimension_or_kind_of_figure_of_any_result_can_be_a_measure():
     noisy = scanner.model(start=0.5, nonnegative=True, noise={"xi": "normal"})(
         lambda x, *, r=1.0, xi: r * x + xi

@@ -79,10 +79,6 @@ def _relation_of(cell: xr.Dataset) -> "Relation | None":
 
 def _draw_relation(ax: Axes, relation: "Relation", color: str) -> None:
     """Draw the curve, and on it a dot for each mode, which is filled if that is unstable."""
-    if "dispersion" not in relation.cycle:
-        raise InputError(
-            "A space of one site has no mode but the uniform one, and so no dispersion relation."
-        )
     if relation.operator is None:
         raise InputError(
             "The couplings of this map share no modes on its space, so it has no dispersion relation."

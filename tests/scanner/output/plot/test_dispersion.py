@@ -73,7 +73,7 @@ def test_a_result_with_no_space_has_no_dispersion_figure(plane):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"model": "logistic"}, r"needs a \[space\] of two or more"),
+        ({"model": "logistic"}, r"needs a \[space\]"),
         ({"parameters": {"r": "3 + random()"}, "space": {"sites": 6}}, "drawn at random"),
         ({"model": coupled(logistic, noise={"d": "normal"}), "space": {"sites": 6}}, "its own noise"),
     ],
