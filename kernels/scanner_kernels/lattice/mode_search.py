@@ -4,6 +4,7 @@ A multiplier or an exponent changes smoothly from one mode to the next. So a coa
 and finer samples around the highest of those find their tops.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -53,6 +54,7 @@ def _best(values: np.ndarray, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return values[place], numbers[place]
 
 
+@functools.cache
 def _ticks(size: int, width: int, reach: int) -> np.ndarray:
     """Evenly spaced places, with more near each end: a band of long waves may be very narrow."""
     near_start = np.geomspace(1, size, 2 * width) - 1

@@ -131,7 +131,8 @@ class _Line(LineAnalysis):
         listed = "only those at which a uniform state gains or loses stability are listed"
         count = len(self.family.modes)
         if count > MOST_MODES:
-            yield f"The space has {count:,} distinct modes. Of their Turing points, {listed}."
+            some = "" if self.family.modes.errors is None else "at least "
+            yield f"The space has {some}{count:,} distinct modes. Of their Turing points, {listed}."
         elif self.omitted:
             yield (
                 f"Where a branch has more than {MOST_CROSSINGS} Turing points, {listed}. That leaves out "

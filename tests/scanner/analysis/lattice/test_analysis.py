@@ -174,6 +174,34 @@ def test_the_edge_of_the_stable_region_follows_each_mode_in_turn_and_changes_its
     assert (d.min(), min(flip["parameters"]["r"])) == pytest.approx((0.6, -0.3), abs=1e-9)
 
 
+def test_multipliers_that_stay_on_the_unit_circle_are_critical_only_where_they_leave_it():
+    def springs(s, x, p, *, k=1.0):
+        p = p - k * x + 0.2 * s.laplacian(x)
+        return x + p, p
+
+    found = scanner.bifurcations(coupled(springs), {"k": (1, 3.9)}, start=(0.1, 0), space={"sites": 6})
+    assert [point["kind"] for point in found["points"]] == ["turing_flip"] * 3
+    assert [point["parameters"]["k"] for point in found["points"]] == pytest.approx([3.2, 3.4, 3.8], abs=1e-9)
+    assert [point["stable"] for point in found["points"]] == [True, False, False]
+
+
+def test_each_side_of_a_border_collision_has_its_own_modes():
+    def bent(s, x, *, a=0.1):
+        return (a + s.xp.where(x < 0, 0.5, -0.8) * x + 0.1 * s.laplacian(x),)
+
+    [point] = scanner.bifurcations(coupled(bent), {"a": (-1, 1)}, start=0.1, space={"sites": 6})["points"]
+    assert ([side["type"] for side in point["sides"]], point["stable"]) == (["sink", "saddle"], True)
+
+
+def test_a_table_only_counts_a_crowd_of_turing_points_of_an_unstable_state(analyze):
+    text = RING.replace("sites = 6", "sites = 100")
+    crossings = turing_values(2 * np.cos(2 * np.pi * np.arange(1, 51) / 100) - 2)
+    count = ((crossings > 1) & (crossings < 8)).sum()
+    assert len(analyze(text, "--json")["points"]) == count
+    out = analyze(text)
+    assert (f"less {count - 1} Turing points" in out, out.count("\nturing ")) == (True, 1)
+
+
 def test_with_three_variables_the_types_are_those_of_the_whole_jacobian():
     def rotating(s, x, y, z, *, a=0.5, d=0.1):
         return a * y + d * s.laplacian(x), a * z + d * s.laplacian(y) / 2, a * x - d * s.laplacian(x)
