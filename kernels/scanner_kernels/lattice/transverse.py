@@ -26,6 +26,7 @@ TOGETHER = 8
 TURNING = 256
 """The last steps of the transient, in which each tangent turns to its fastest direction."""
 CELLS_AT_ONCE = 64
+"""So that the symbols of all their modes stay in the processor's cache."""
 WORK_AT_ONCE = 2**22
 """Steps of all the orbits in one call of compiled code, which cannot be interrupted."""
 
@@ -54,13 +55,14 @@ def _one_state(system: LatticeSystem, start: np.ndarray) -> np.ndarray:
     The weights are uneven. The plain mean of a wave is a round number, whose orbit is often exceptional.
     """
     states = np.ascontiguousarray(start.reshape(system.space.sites, system.dimension, -1).T, float)
-    weights = 1.5 + generic_vector(system.space.sites) * np.linspace(0, 1, system.space.sites)
+    weights = 2 + system.space.draws(0)
     return states[..., 0] + ((states - states[..., :1]) * weights).sum(axis=2) / weights.sum()
 
 
 def _of_cells(
     system: LatticeSystem, start: np.ndarray, p: np.ndarray, transient: int, steps: int
 ) -> np.ndarray:
+    """Measure the orbits from these uniform states. Those that are lost are spared the tangents."""
     mode_map, modes, turning = ModeMap.of(system), modes_of(system), min(transient, TURNING)
     n, cells, together = system.dimension, len(start), min(len(modes), TOGETHER)
     begun = _watched(mode_map, start, p, 0, transient - turning)
@@ -79,8 +81,8 @@ def _of_cells(
         now = np.concatenate([x, tangents, np.zeros((len(alive), groups, together))], axis=2)
         turned = _run(_grown, mode_map, now, own, transient - turning, turning, symbols)
         now = _run(_grown, mode_map, turned, own, transient, steps, symbols)
-        growth = _log_sizes(now, n, together) - _log_sizes(turned, n, together)
-        growth[np.isneginf(_log_sizes(now, n, together))] = -np.inf
+        before, after = (_log_sizes(rows, n, together) for rows in (turned, now))
+        growth = np.where(np.isneginf(after), -np.inf, after - before)
         return growth.reshape(len(alive), -1)[:, : numbers.shape[1]] / steps
 
     found = np.full(cells, np.nan)
@@ -90,6 +92,7 @@ def _of_cells(
 
 
 def _watched(mode_map: ModeMap, x: np.ndarray, p: np.ndarray, clock: int, steps: int) -> np.ndarray:
+    """Follow the orbits alone, and return the three rows of `_advanced` for each."""
     now = np.concatenate([x, 0 * x, 0 * x], axis=1)
     return _run(_advanced, mode_map, now, p, clock, steps).reshape(len(x), 3, -1)
 

@@ -20,6 +20,7 @@ FEW_MODES = 80
 """More than these are too close to be told apart, and get small dots, under the curve."""
 NAMED_VARIABLES = 3
 """The most whose values a legend gives."""
+STABLE, UNSTABLE = "stable mode", "unstable mode"
 AXIS_LABELS = {
     "laplacian(f)": "eigenvalue of $-\\nabla^2$",
     "neighbours(f) - f": "eigenvalue of the normalised Laplacian",
@@ -42,7 +43,8 @@ def draw_dispersion(dataset: xr.Dataset, ax: Axes) -> None:
         else:
             _draw_relation(ax, relation, color)
             periods.add(period := relation.cycle.get("period", 1))
-            words += [f"period {period}"] if period > 1 else [] if axes else [_state_in_words(cell, relation)]
+            if period > 1 or not axes:
+                words.append(f"period {period}" if period > 1 else _state_in_words(cell, relation))
         keys.append(Line2D([], [], color=color, lw=1, ls="-" if relation else "", label=", ".join(words)))
     if not periods:
         style.add_note(ax, "no uniform fixed point or cycle was found")
@@ -50,12 +52,9 @@ def draw_dispersion(dataset: xr.Dataset, ax: Axes) -> None:
     ax.axhline(1, color=style.FAINT, lw=0.7, ls="--", zorder=1)
     ax.set_ylabel("largest $|\\mu|$" + " for each step" * (periods != {1}))
     style.ignore_rounding(ax)
-    stable = style.dot("stable mode", "#707070", mfc="white", mew=0.8)
+    dots = style.dot(STABLE, style.FAINT, mfc="white", mew=0.8), style.dot(UNSTABLE, style.FAINT)
     shown = {line.get_gid() for line in ax.lines}
-    style.add_legend(
-        ax,
-        keys + [key for key in (stable, style.dot("unstable mode", "#707070")) if key.get_label() in shown],
-    )
+    style.add_legend(ax, keys + [dot for dot in dots if dot.get_label() in shown])
 
 
 def _relation_of(cell: xr.Dataset) -> "Relation | None":
@@ -90,19 +89,10 @@ def _draw_relation(ax: Axes, relation: "Relation", color: str) -> None:
             -relation.curve[0], relation.curve[1] ** root, color=color, lw=1, zorder=2 if is_sparse else 3
         )
     places, moduli = -np.array(modes["eigenvalue"], float), np.array(modes["modulus"], float) ** root
-    size = 3.5 if is_sparse else 2.4
-    for meaning, chosen, face in ("stable mode", moduli <= 1, "white"), ("unstable mode", moduli > 1, color):
+    size, rim = (3.5, 0.7) if is_sparse else (2.4, 0.25)
+    for meaning, chosen, face in (STABLE, moduli <= 1, "white"), (UNSTABLE, moduli > 1, color):
         if chosen.any():
-            ax.plot(
-                places[chosen],
-                moduli[chosen],
-                "o",
-                ms=size,
-                mew=0.7 if is_sparse else 0.25,
-                mec=color,
-                mfc=face,
-                gid=meaning,
-            )
+            ax.plot(places[chosen], moduli[chosen], "o", ms=size, mew=rim, mec=color, mfc=face, gid=meaning)
     ax.set_xlabel(AXIS_LABELS[relation.operator])
 
 

@@ -174,6 +174,18 @@ def test_the_edge_of_the_stable_region_follows_each_mode_in_turn_and_changes_its
     assert (d.min(), min(flip["parameters"]["r"])) == pytest.approx((0.6, -0.3), abs=1e-9)
 
 
+def test_an_island_of_instability_has_one_closed_edge():
+    def island(s, x, *, a=0.0, b=0.0):
+        return (x / 2 + (0.5 - a**2 - b**2) * s.laplacian(x),)
+
+    axes = {"a": (-0.5, 0.5), "b": (-0.5, 0.5)}
+    [curve] = scanner.bifurcations(coupled(island), axes, start=0.1, space={"sites": 6})["curves"]
+    assert (curve["kind"], curve["ends"]) == ("turing_flip", ["closed"] * 2)
+    places = np.array(curve["parameters"]["a"]) + 1j * np.array(curve["parameters"]["b"])
+    assert np.abs(places) == pytest.approx(0.125**0.5)
+    assert np.ptp(np.unwrap(np.angle(places))) == pytest.approx(2 * np.pi)
+
+
 def test_multipliers_that_stay_on_the_unit_circle_are_critical_only_where_they_leave_it():
     def springs(s, x, p, *, k=1.0):
         p = p - k * x + 0.2 * s.laplacian(x)
