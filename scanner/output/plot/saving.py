@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
     from scanner.output.plot.paper_figure import PaperFigure
 
-FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff")
+VECTOR_FORMATS = ("pdf", "svg", "eps")
+FORMATS = ("png", *VECTOR_FORMATS, "tif", "tiff")
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> Path:
@@ -65,5 +66,8 @@ def save_figure(
 ) -> None:
     """Draw into a file, whose ending sets the format. A failure to draw leaves an earlier figure whole."""
     target = check_figure_path(path)
+    dpi = read_options(options).dpi or DPI
+    if target.suffix[1:].lower() in VECTOR_FORMATS:
+        options["dpi"] = None  # It is that of their images alone, and their text is measured without it.
     with stage("Drawing"):
-        draw_figure(dataset, kind, **options).savefig(target, dpi=options.get("dpi") or DPI)
+        draw_figure(dataset, kind, **options).savefig(target, dpi=dpi)

@@ -22,6 +22,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from scanner.output.plot.parts.dense_dots import DenseDots
 from scanner_kernels.regimes import Regime
 
 CONSTANT_TOLERANCE = 1e-10
@@ -131,7 +132,12 @@ def weight(color: str) -> float:
 def add_dots(ax: Axes, *places: np.ndarray, size: float, color: str, **look: Any) -> None:
     """Draw points of an orbit, `size` points across. Unless `look` says otherwise they become an image."""
     look.setdefault("rasterized", True)
-    ax.plot(*places, "o", ms=size, mew=0, color=color, gid=_DOTS, **look)
+    look |= {"marker": "o", "ls": "", "ms": size, "mew": 0, "color": color, "gid": _DOTS}
+    if look["rasterized"] and ax.name != "3d":
+        ax.add_line(DenseDots(*places, **look))
+        ax.autoscale(enable=None)  # type: ignore[arg-type]  # as `plot` does, where limits are not fixed
+    else:
+        ax.plot(*places, **look)
 
 
 def resize_dots(axes: Iterable[Axes], size: float | None) -> None:

@@ -109,3 +109,11 @@ def test_a_figure_that_fails_as_it_is_saved_from_python_leaves_the_earlier_one(f
     with pytest.raises(ValueError, match="nonsense"):
         figure.savefig(target)
     assert target.read_bytes() == b"earlier"
+
+
+def test_the_dpi_of_a_vector_file_does_not_move_its_text(tmp_path):
+    texts = []
+    for dpi in 30, 90:
+        save_figure(DIAGRAM, tmp_path / "a.svg", "regime", dpi=dpi)
+        texts.append(re.findall(r"<!-- .* -->\s*<g transform=.*", (tmp_path / "a.svg").read_text("utf-8")))
+    assert texts[0] == texts[1] != []
