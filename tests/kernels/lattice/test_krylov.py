@@ -22,7 +22,7 @@ def test_the_spectral_radius_and_the_newton_step_are_those_of_the_matrix(seed, s
     matrices, vectors = 0.9 * matrices / radii[:, None, None], rng.normal(size=(3, size))
     with np.errstate(all="ignore"):
         logs, _ = krylov.spectral_radii(product_with(matrices), vectors, EPS, 1e-10)
-        steps = krylov.newton_steps(product_with(matrices), vectors, EPS, np.full(3, 1e-9))
+        steps = krylov.newton_steps(product_with(matrices), vectors, EPS, *np.full((3, 2), [1e-9, np.inf]).T)
     np.testing.assert_allclose(logs, np.log(0.9), atol=1e-7)
     left = steps - (matrices @ steps[..., None])[..., 0] - vectors
     assert (np.linalg.norm(left, axis=1) <= 1.01 * krylov.SOLVED * np.linalg.norm(vectors, axis=1)).all()
@@ -31,7 +31,9 @@ def test_the_spectral_radius_and_the_newton_step_are_those_of_the_matrix(seed, s
 def test_no_step_is_taken_along_a_neutral_direction():
     matrices = np.diag([1.0, 0.5, -0.3])[None]
     with np.errstate(all="ignore"):
-        step = krylov.newton_steps(product_with(matrices), np.array([[0.01, 1, 1.3]]), EPS, np.full(1, 1e-6))
+        step = krylov.newton_steps(
+            product_with(matrices), np.array([[0.01, 1, 1.3]]), EPS, np.full(1, 1e-6), np.full(1, 9)
+        )
     np.testing.assert_allclose(step, [[0, 2, 1]], atol=1e-9)
 
 

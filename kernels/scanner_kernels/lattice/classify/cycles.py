@@ -14,7 +14,6 @@ from scanner_kernels.lattice.classify.cells import advance_each, groups, parts, 
 from scanner_kernels.lattice.classify.distances import deviations, difference, length, reduced, sizes
 from scanner_kernels.lattice.classify.multipliers import largest_exponents, whole_laps
 from scanner_kernels.lattice.stepper import Orbits, Stepper
-from scanner_kernels.lattice.system import LatticeSystem
 from scanner_kernels.tolerances import TOLERANCES
 
 NEWTON_STEPS = 24
@@ -23,10 +22,8 @@ SLOWEST = 0.8
 """A Newton step that is longer than this share of the last shows that no root is near."""
 
 SLIDING = 1e-8
-"""In units of the peak, for each step. A lattice holds a wide pattern in place by a force so weak that it
-would take millions of steps to arrive. One that slides no faster than this is at rest."""
-RIGID = 1e-2
-"""The most that such a slide may change the mean or the contrast of the pattern, as a share of its size."""
+"""In units of the peak, for each step. The lattice pulls on a wide pattern, and distant walls on each other,
+so weakly that they would take millions of steps to arrive. A pattern that slides no faster is at rest."""
 
 LOOKS = 4
 """An orbit must be nearer to a neutral cycle in each of so many stretches than in the last."""
@@ -61,25 +58,33 @@ def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.n
     return Cycles(relation, period, exponent, error, points.states, np.zeros_like(pinned))
 
 
-def nearby_cycles(
-    stepper: Stepper, orbits: Orbits, guess: np.ndarray, lag: np.ndarray, steps: np.ndarray, scale: np.ndarray
-) -> Cycles:
-    """Find a cycle from each guess, and judge whether the orbit is converging to it.
+class Proposal(NamedTuple):
+    """One attempt of Newton's method for each orbit."""
 
-    Newton's method works on the map of so many `steps`, which are whole laps of the proposed `lag`.
-    """
+    guess: np.ndarray
+    lag: np.ndarray
+    steps: np.ndarray
+    """Of the map that it solves: whole laps of `lag`."""
+    reach: np.ndarray
+    """A first step that is longer ends the attempt."""
+
+    def take(self, rows: np.ndarray) -> "Proposal":
+        return Proposal(*(field[rows] for field in self))
+
+
+def nearby_cycles(stepper: Stepper, orbits: Orbits, proposal: Proposal, scale: np.ndarray) -> Cycles:
+    """Find a cycle from each guess, and judge whether the orbit is converging to it."""
     system, tolerances, weights = stepper.system, TOLERANCES[stepper.system.dtype], 1 / scale
-    roots, converged = np.empty_like(orbits.states), np.empty(len(lag), bool)
+    (_, lag, steps, _), roots, converged = proposal, np.empty_like(orbits.states), np.empty(len(scale), bool)
     for rows in parts(np.arange(len(lag)), krylov.CHECKS[-1] * system.state_size):
-        begun = orbits.take(rows)._replace(states=guess[rows])
-        roots[rows], converged[rows] = _newton(stepper, begun, steps[rows], scale[rows])
+        roots[rows], converged[rows] = _newton(stepper, orbits.take(rows), proposal.take(rows), scale[rows])
     lag = np.where(converged, lag, 0)
     points, period, _, slide = _lap(stepper, orbits._replace(states=roots), lag, scale)
     before = difference(system, orbits.states, points.states)
     offset, at_rest = length(before, weights), length(slide, weights) <= tolerances.rounding * steps
     patterned = length(deviations(system, points.states), weights) > CLOSE
-    sliding = patterned & (length(slide, weights) <= SLIDING * lag) & _is_rigid(system, points, slide, scale)
-    period[~((at_rest | sliding) & (offset <= CREEP))] = 0
+    speed = length(slide, weights) / lag
+    period[~((at_rest | patterned & (speed <= SLIDING)) & (offset <= CREEP))] = 0
     exponent, error = _exponents(stepper, points, period, scale)
 
     motion = _motion(stepper, orbits, points, lag * (period > 0), exponent, scale)
@@ -93,7 +98,7 @@ def nearby_cycles(
     neutral = (
         close & ~attracted & (abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned))
     )
-    if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton))):
+    if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton + speed * whole_laps(proposal.lag)))):
         nearing = _is_nearing(stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows])
         neutral[rows] = nearing & motion.shrinking[rows]
     relation = np.select(
@@ -154,12 +159,12 @@ def _motion(
 
 
 def _newton(
-    stepper: Stepper, guess: Orbits, steps: np.ndarray, scale: np.ndarray
+    stepper: Stepper, orbits: Orbits, proposal: Proposal, scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Solve F^steps(x) = x. Return the roots, and whether the method converged."""
-    system, tolerances = stepper.system, TOLERANCES[stepper.system.dtype]
-    points, converged = guess.states.copy(), np.zeros(len(steps), bool)
-    rows, longest, shape = np.arange(len(steps)), np.full(len(steps), CREEP), points.shape[1:]
+    system, tolerances, steps = stepper.system, TOLERANCES[stepper.system.dtype], proposal.steps
+    points, longest, converged = proposal.guess.copy(), proposal.reach.copy(), np.zeros(len(steps), bool)
+    rows, shape, precision = np.arange(len(steps)), points.shape[1:], float(np.finfo(system.dtype).eps)
 
     def product(some: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         own, tangents = rows[some], vectors.reshape(-1, 1, *shape)
@@ -167,22 +172,21 @@ def _newton(
         return images.reshape(vectors.shape) * np.exp2(doublings)
 
     for _ in range(NEWTON_STEPS):
-        now = guess.take(rows)._replace(states=points[rows])
+        now = orbits.take(rows)._replace(states=points[rows])
         residual = difference(system, advance_each(stepper, now, steps[rows]).states, now.states)
         residual = residual / scale[rows, :, None]
         gap = np.abs(residual).max(axis=(1, 2))
         converged[rows] = gap <= tolerances.rounding
-        going = np.flatnonzero((gap > tolerances.rounding) & (gap <= 2 * CREEP))
-        if not len(going):
+        if not len(going := np.flatnonzero(~converged[rows] & (gap <= 2 * CREEP))):
             break
-        rows, now, precision = rows[going], now.take(going), float(np.finfo(system.dtype).eps)
-        step = krylov.newton_steps(
-            product, residual[going].reshape(len(rows), -1), precision, MARGINAL * steps[rows]
-        )
+        rows, now, residual = rows[going], now.take(going), residual[going].reshape(len(going), -1)
+        step = krylov.newton_steps(product, residual, precision, MARGINAL * steps[rows], longest[rows])
         moved = reduced(system, now.states + step.reshape(-1, *shape) * scale[rows, :, None])
         points[rows] = np.where(system.populations[:, None], np.maximum(moved, 0), moved)
         size = np.abs(step).max(axis=1)
-        converged[rows], hopeful = size <= tolerances.newton, size <= longest[rows]
+        # A step that leaves most of a small residual has left a slide.
+        slides = (gap[going] <= SLIDING * steps[rows]) & (size < gap[going] / 2)
+        converged[rows], hopeful = slides | (size <= tolerances.newton), size <= longest[rows]
         longest[rows] = SLOWEST * size
         rows = rows[hopeful & ~converged[rows]]
     return points, converged
@@ -226,14 +230,6 @@ def _exponents(
     if len(rows := np.flatnonzero(period)):
         exponent[rows], error[rows] = largest_exponents(stepper, points.take(rows), period[rows], scale[rows])
     return exponent, error
-
-
-def _is_rigid(system: LatticeSystem, points: Orbits, move: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """Whether a move keeps the mean and the variance over the sites, as a shift of the pattern does."""
-    pattern, move = deviations(system, points.states) / scale[..., None], move / scale[..., None]
-    size, contrast = (np.sqrt((x * x).mean(axis=2).max(axis=1)) for x in (move, pattern))
-    of_mean, of_variance = (abs(x.mean(axis=2)).max(axis=1) for x in (move, move * pattern))
-    return (of_mean <= RIGID * size) & (of_variance <= RIGID * size * contrast)
 
 
 def _is_nearing(

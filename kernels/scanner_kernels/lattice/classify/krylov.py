@@ -42,10 +42,13 @@ def spectral_radii(
     return logs, change
 
 
-def newton_steps(product: Product, residuals: np.ndarray, precision: float, cutoff: np.ndarray) -> np.ndarray:
+def newton_steps(
+    product: Product, residuals: np.ndarray, precision: float, cutoff: np.ndarray, longest: np.ndarray
+) -> np.ndarray:
     """Solve (1 − M) s = r, with no step along a direction whose singular value is below `cutoff`.
 
-    Those are neutral: the slide of a pattern, or a change in what the map conserves.
+    Those are neutral: the slide of a pattern, or a change in what the map conserves. A step that has grown
+    beyond `longest` in any entry is returned as it is.
     """
     steps, norms = np.empty_like(residuals), np.linalg.norm(residuals, axis=1)
 
@@ -55,7 +58,8 @@ def newton_steps(product: Product, residuals: np.ndarray, precision: float, cuto
         left, values, right = np.linalg.svd(matrices)
         along = np.where(values > cutoff[rows, None], left[:, 0, :-1] / values, 0)
         steps[rows] = (along[:, None] @ right @ basis)[:, 0] * np.where(finite, norms[rows], np.nan)[:, None]
-        return np.abs(left[:, 0, -1]) <= np.maximum(SOLVED, ROUNDING * precision / norms[rows])
+        solved = np.abs(left[:, 0, -1]) <= np.maximum(SOLVED, ROUNDING * precision / norms[rows])
+        return solved | (np.abs(steps[rows]).max(axis=1) > longest[rows])
 
     _arnoldi(product, residuals, precision, conclude)
     return steps

@@ -6,10 +6,10 @@ import numpy as np
 
 from scanner_kernels.classify import verdicts
 from scanner_kernels.classify.classifier import LOOSE, PROPOSAL
-from scanner_kernels.classify.cycles import CLOSE, LAST_BITS, REST_STEPS, Relation
+from scanner_kernels.classify.cycles import CLOSE, CREEP, LAST_BITS, REST_STEPS, Relation
 from scanner_kernels.classify.plan import Round
 from scanner_kernels.lattice.classify.cells import Cells, advance_each, all_populations
-from scanner_kernels.lattice.classify.cycles import SLIDING, Cycles, nearby_cycles
+from scanner_kernels.lattice.classify.cycles import SLIDING, Cycles, Proposal, nearby_cycles
 from scanner_kernels.lattice.classify.distances import (
     deviations,
     difference,
@@ -91,12 +91,10 @@ def confirm_cycles(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) ->
     """Try the periods that the orbits propose at the end of a round. Mark those near a neutral cycle."""
     system, scale = stepper.system, scales(stepper.system, cells.peak[ends.rows])
     marginal, found = np.zeros((2, len(ends.rows)), bool)
-    for guesses, lag, steps in _proposals(stepper, ends, scale, cells.gap[ends.rows]):
-        if len(some := np.flatnonzero((lag > 0) & ~found)):
+    for proposal in _proposals(stepper, ends, scale, cells.gap[ends.rows]):
+        if len(some := np.flatnonzero((proposal.lag > 0) & ~found)):
             own = ends.take(some)
-            cycles = nearby_cycles(
-                stepper, own.measured.orbits, guesses[some], lag[some], steps[some], scale[some]
-            )
+            cycles = nearby_cycles(stepper, own.measured.orbits, proposal.take(some), scale[some])
             marginal[some] |= cycles.marginal
             found[some] = _weigh(stepper, cells, own, cycles, int(budget.end))
     creeping = (
@@ -109,10 +107,8 @@ def confirm_cycles(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) ->
     return marginal
 
 
-def _proposals(
-    stepper: Stepper, ends: Ends, scale: np.ndarray, earlier_gap: np.ndarray
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """List the attempts of Newton's method: its guesses, the lags or 0, and the steps of its map."""
+def _proposals(stepper: Stepper, ends: Ends, scale: np.ndarray, earlier_gap: np.ndarray) -> list[Proposal]:
+    """List the attempts of Newton's method, in each of which an orbit with the lag 0 takes no part."""
     system, own, (lag, gap, spread, loose) = stepper.system, ends.measured.estimate, ends.returns
     states, shortest = ends.measured.orbits.states, system.base_period
     closed, near = gap <= TOLERANCES[system.dtype].rounding, gap < PROPOSAL.tolerance
@@ -121,15 +117,18 @@ def _proposals(
         shortest * ((own.contracting | (spread <= 2 * CLOSE)) & ~own.chaotic & (lag > shortest)),
         loose * (own.contracting & (loose != lag) & (loose > shortest)),
     ]
+    far = np.full(len(lag), CREEP)
     if system.state_size <= SMALL:
-        return [(states, each, each) for each in lags]
+        return [Proposal(states, each, each, far) for each in lags]
     # The method keeps a uniform state uniform, so there it is as cheap as on a single site.
     offsets = deviations(system, states)
     flat = (length(offsets, 1 / scale) <= CLOSE) & ~closed
     uniform = np.broadcast_to(reduced(system, states - offsets)[..., :1], states.shape)
-    # Elsewhere it may cost as much as the round, and so needs an orbit that is nearly still, and slowing.
-    last = lags[0] * (closed | near & ~(gap >= earlier_gap) | (gap <= SLIDING * lag))
-    return [*((uniform, each * flat, each) for each in lags), (states, last, whole_laps(np.maximum(last, 1)))]
+    # Elsewhere it may cost as much as the round. So the orbit must slow down as if its cycle were close.
+    slowing = ~(gap * own.steps > CLOSE * lag * np.log(earlier_gap / gap))
+    last = lags[0] * (closed | near & slowing | (gap <= SLIDING * lag))
+    costly = Proposal(states, last, whole_laps(np.maximum(last, 1)), np.full(len(lag), CLOSE))
+    return [*(Proposal(uniform, each * flat, each, far) for each in lags), costly]
 
 
 def _weigh(stepper: Stepper, cells: Cells, ends: Ends, cycles: Cycles, end: int) -> np.ndarray:
