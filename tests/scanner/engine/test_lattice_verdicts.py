@@ -144,6 +144,29 @@ def test_a_slow_spiral_is_no_curve():
     assert set(labels(scan(activator, axes, start, SIX, parameters={"k": 0.018}))) <= {"unsettled", "growing"}
 
 
+def test_an_oscillation_that_dies_away_on_a_pattern_is_no_curve():
+    def fast(u, v, *, k=0.2, d=6.0):
+        u, v = u + 0.02 * laplacian(u), v + 0.03 * d * laplacian(v)
+        return u + 0.2 * (u * u / v - u), v + k * (u * u - v)
+
+    axes = {"k": (0.205, 0.225, 8), "d": (4, 6, 8)}
+    short, long = (scan(fast, axes, NEAR_ONE, FORTY, transient=each) for each in (3000, 40_000))
+    settles = (long.regime == Regime.PERIODIC).values
+    assert set(np.array(labels(short))[settles.ravel()]) >= {"periodic", "unsettled"}
+    assert not (short.regime.values[settles] == Regime.QUASIPERIODIC).any()
+    assert (long.period == short.period).values[short.regime == Regime.PERIODIC].all()
+
+
+def test_walls_that_only_glide_leave_a_pattern_periodic():
+    start, space, a = {"x": "0.4*(1 + 0.5*sin(i^2))"}, {"sites": 256}, 1.274
+    result = scan(quadratic, {"e": (0.3, 0.5, 8)}, start, space, parameters={"a": a})
+    gliding = result.isel(e=(result.regime == Regime.PERIODIC) & (result.mle_error > 0) & (result.mle == 0))
+    cell = gliding.isel(e=0)
+    states = quadratic_orbit(cell.final_state.values[:, 0], a, cell.e.item(), 4000)
+    assert 1e-11 < abs(states[-1] - states[0]).max() < 1e-4
+    assert cell.mle_error < 1e-6
+
+
 def test_a_uniform_start_is_pinned_just_where_the_uniform_state_is_unstable():
     result = scan(activator, {"d": [3.46, 3.48, 5]}, {"u": 1.1, "v": 1}, SIX)
     assert labels(result) == ["periodic", "pinned", "pinned"]

@@ -28,8 +28,8 @@ from scanner_kernels.tolerances import TOLERANCES
 SWINGS = 8
 """The fewest times that a mean must rise through its own level in a look, to be called oscillating."""
 
-SAME_ENVELOPE = 0.01
-"""In units of the peak. On a curve, two stretches that each hold a whole swing reach as far as each other."""
+SAME_SWING = 0.01
+"""On a curve, long stretches agree to this share in the power of their swings, and in how far they reach."""
 
 
 class Look(NamedTuple):
@@ -82,6 +82,7 @@ def look_for_drift(stepper: Stepper, ends: Ends, peak: np.ndarray, steps: int) -
         unit, heading = scale[rows].T, ends.heading[rows].T[variables]
         mean, variance, size = mean / unit[..., None], variance / unit[..., None] ** 2, np.maximum(-low, high)
         found, growing, fading = _trends(system, mean, variance, size[..., -1] / unit, heading)
+        found |= unwrapped[:, None] & (_is_spiral(system, mean) | _is_spiral(system, size / unit[..., None]))
         swing = mean - mean.mean(axis=-1, keepdims=True)
         moving = swing.max(axis=-1) > drift.PLAIN
         oscillating = moving & (((swing[..., :-1] < 0) & (swing[..., 1:] >= 0)).sum(axis=-1) >= SWINGS)
@@ -93,7 +94,7 @@ def look_for_drift(stepper: Stepper, ends: Ends, peak: np.ndarray, steps: int) -
         halves = envelope.reshape(*unit.shape, 2, -1).max(axis=-1)
         measured = ends.measured.envelope[rows].max(axis=1).T[variables] / unit
         shift = np.minimum(np.ptp(halves, axis=-1), abs(halves.max(axis=-1) - measured))
-        found |= unwrapped[:, None] & ~oscillating.any(axis=0) & (shift > SAME_ENVELOPE)
+        found |= unwrapped[:, None] & ~oscillating.any(axis=0) & (shift > SAME_SWING)
         looks.append(np.any([found, growing & unwrapped[:, None], fading, oscillating, moving], axis=1))
     return Look(*np.hstack(looks))
 
@@ -117,6 +118,16 @@ def _trends(
     contrast, least = trend(variance), drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
     rising = (contrast.change > 0) & (contrast.late > drift.SLOWING * contrast.early)
     return found | rising & contrast.is_agreed(least), growing, fading
+
+
+def _is_spiral(system: LatticeSystem, series: np.ndarray) -> np.ndarray:
+    """Whether the power of each series' swing rises in every quarter, or falls, however small it is."""
+    quarters = series.reshape(*series.shape[:-1], QUARTERS, -1)
+    window = np.hanning(quarters.shape[-1]) ** 2
+    swings = quarters - np.vecdot(quarters, window / window.sum())[..., None]
+    power = np.vecdot(swings**2, window / window.sum())
+    changes = np.diff(np.log(power + TOLERANCES[system.dtype].drift ** 2))
+    return (changes.min(axis=-1) > SAME_SWING) | (changes.max(axis=-1) < -SAME_SWING)
 
 
 @functools.lru_cache(maxsize=64)

@@ -126,6 +126,7 @@ def _proposals(stepper: Stepper, ends: Ends, scale: np.ndarray, earlier_gap: np.
     uniform = np.broadcast_to(reduced(system, states - offsets)[..., :1], states.shape)
     # Elsewhere it may cost as much as the round. So the orbit must slow down as if its cycle were close.
     slowing = ~(gap * own.steps > CLOSE * lag * np.log(earlier_gap / gap))
+    slowing |= (lag > loose) & (spread <= 2 * CLOSE) & (gap < earlier_gap)  # as a small spiral does
     last = lags[0] * (closed | near & slowing | (gap <= SLIDING * lag))
     costly = Proposal(states, last, whole_laps(np.maximum(last, 1)), np.full(len(lag), CLOSE))
     return [*(Proposal(uniform, each * flat, each, far) for each in lags), costly]
