@@ -23,7 +23,7 @@ def made_up(model, axes, *, tables=None, **contents):
         values = given(dataset) if callable(given) else given
         blank = xr.DataArray(np.zeros([dataset.sizes[dim] for dim in dims]), dims=dims)
         dataset[name] = (blank + values).transpose(*dims).astype(field.dtype)
-    return dataset
+    return dataset.assign({name: (each.dims, each.values) for name, each in layout.constants.items()})
 
 
 def pixels(ax):

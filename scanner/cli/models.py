@@ -52,9 +52,9 @@ def examples(
         Path, typer.Argument(metavar="FOLDER", help="Where to put them. It is made if need be.")
     ],
 ) -> None:
-    """Copy the example scan files into a folder."""
+    """Copy the example scan files into a folder, with the files of links that they read."""
     copied, kept = _copy_examples(folder)
-    show(f"Copied {len(copied)} scan file{'s' * (len(copied) != 1)} to {folder}.")
+    show(f"Copied {len(copied)} file{'s' * (len(copied) != 1)} to {folder}.")
     if kept:
         show("These were there already and differ, so they were left as they are:")
         show("\n".join(f"  {path}" for path in kept))
@@ -67,7 +67,7 @@ def _copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
     if source is None:
         raise InputError("This installation has no example scan files. Install the package again.")
     copied, kept = [], []
-    for file in sorted(source.rglob("*.toml")):
+    for file in sorted([*source.rglob("*.toml"), *source.rglob("*.csv")]):
         target, content = folder / file.relative_to(source), file.read_bytes()
         try:
             if not target.exists():

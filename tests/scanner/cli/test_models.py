@@ -60,6 +60,7 @@ def test_a_scan_files_equations_are_printed_as_they_were_understood(cli, tmp_pat
 def test_the_examples_are_copied_and_an_edited_one_is_kept(tmp_path, capsys):
     examples(tmp_path / "new")
     assert len(list(tmp_path.rglob("*.toml"))) == len(list((ROOT / "scans").rglob("*.toml")))
+    assert read_scan(tmp_path / "new" / "classics" / "patch_synchrony.toml").space.is_graph
     edited = tmp_path / "new" / "classics" / "logistic.toml"
     assert read_scan(edited).model.name == "logistic"
     edited.write_text("mine")

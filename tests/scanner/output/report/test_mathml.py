@@ -31,8 +31,8 @@ def read(node):
     return (node.text or "").translate(READINGS) + "".join(parts)
 
 
-def pieces(formula):
-    return [ET.fromstring(piece) for piece in typeset(formula).split("<wbr>")]
+def pieces(formula, **how):
+    return [ET.fromstring(piece) for piece in typeset(formula, **how).split("<wbr>")]
 
 
 def value(text):
@@ -85,3 +85,18 @@ def test_names_in_a_sentence_become_symbols_and_its_words_stay_words():
     marked = with_symbols(sentence, ["a", "gamma", "prey", "r1", "s", "e3"])
     assert [re.sub("<.*?>", "", each) for each in re.findall("<math>.*?</math>", marked)] == ["a", "γ", "r1"]
     assert "a cycle of &lt;prey&gt; meets" in marked
+
+
+@pytest.mark.parametrize(
+    ("formula", "signs", "subscripts"),
+    [
+        ("d*laplacian(x*y)^2", "d(∇2(xy))2", []),
+        ("x[i-1, j] + (x*y)[i, j+2]", "xi−1,j+[xy]i,j+2", ["i−1,j", "i,j+2"]),
+        ("neighbours(x) - site_mean(x)/site_std(x)", "⟨x⟩nb−⟨x⟩std(x)", ["nb"]),
+        ("1 + random()", "1+random()", []),
+    ],
+)
+def test_the_operators_of_a_lattice_have_their_signs(formula, signs, subscripts):
+    (whole,) = pieces(formula, sites=("i", "j"))
+    assert "".join(whole.itertext()) == signs
+    assert ["".join(each[1].itertext()) for each in whole.iter("msub")] == subscripts
