@@ -33,9 +33,9 @@ def measure_quantities(table: Mapping[str, Any]) -> list[Quantity]:
     for rank, (name, given) in enumerate(table.items(), FIRST_RANK):
         definition = definition_of(given)
         function = _only_call(definition)
-        plot = Plot(
-            name, f"The measure {name} = {definition}.", "measure", rank=rank, scale=_SCALES.get(function)
-        )
+        # Where the sites are alike their spread is rounding, which a logarithmic scale would make a pattern.
+        scale = _SCALES.get(function, "linear" if "site_std" in definition else None)
+        plot = Plot(name, f"The measure {name} = {definition}.", "measure", rank=rank, scale=scale)
         missing = "never" if function == "first" else "no value"
         quantities.append(Quantity(name, definition, label=name, plot=plot, missing=missing))
     return quantities

@@ -45,8 +45,6 @@ MOST_PANELS = 5
 """In a row."""
 MOST_PORTRAITS = 12
 """On a page, in several rows. So many patterns too."""
-OVER_SITES = frozenset({"pattern", "spacetime"})
-"""The kinds that show the sites of one cell of a lattice."""
 
 
 class Kind(NamedTuple):
@@ -111,6 +109,8 @@ _OF_STRUCTURE = {
     ),
     "phase": Kind(orbit_views.draw_phase, "The states that the orbit visits.", axes=(0,)),
     "series": Kind(orbit_views.draw_series, "The variables against the step.", axes=(0,), by_variable=True),
+}
+_OF_SITES = {
     "pattern": Kind(
         patterns.draw_pattern, "The final state of each site.", axes=(0,), by_variable=True, height=1.3
     ),
@@ -146,7 +146,7 @@ def kinds_of(dataset: xr.Dataset) -> dict[str, Kind]:
         for quantity in quantities_in(tables_of(dataset)).values()
         if (plot := quantity.plot)
     }
-    kinds = _OF_VERDICTS | _OF_MODES | of_indicators | _OF_STRUCTURE
+    kinds = _OF_VERDICTS | _OF_MODES | _OF_SITES | of_indicators | _OF_STRUCTURE
     return kinds | _kinds_over_replicates(dataset) if has_replicates(dataset) else kinds
 
 
@@ -191,9 +191,16 @@ def _share_panels(dataset: xr.Dataset) -> list["Panel"]:
     return [Panel(partial(ensembles.draw_share, regime=each), 0, _SHARES) for each in regimes_in(dataset)]
 
 
+def over_sites(dataset: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """Return those of these kinds that show a cell's sites. An ordinary map's measure keeps its name."""
+    return [
+        name for name in names if name in _OF_SITES and name not in tables_of(dataset).get("measures", ())
+    ]
+
+
 def shown_replicates(dataset: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     """Return what these kinds are drawn from. A portrait or a pattern shows the first replicate."""
-    of_one = {"phase", *OVER_SITES}.intersection(names)
+    of_one = "phase" in names or over_sites(dataset, names)
     return dataset.isel(replicate=0) if of_one and has_replicates(dataset) else dataset
 
 
@@ -202,7 +209,7 @@ def shown_orbit(cell: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     of_site = {"phase", "series"}.intersection(names)
     if not index_names(cell.attrs) or not (of_site or "spacetime" in names):
         return cell
-    if of_site and OVER_SITES.intersection(names):
+    if of_site and over_sites(cell, names):
         raise InputError(
             f"A {min(of_site)} figure shows one site, and not all. Draw it as a separate figure."
         )
@@ -321,7 +328,7 @@ def panels_of(dataset: xr.Dataset, names: Sequence[str]) -> list[Panel]:
         names.insert(names.index("bifurcation") + 1, beneath)
     panels, kinds = [], kinds_of(dataset)
     for name, kind in ((name, kinds[name]) for name in names):
-        if name in OVER_SITES:
+        if over_sites(dataset, [name]):
             panels += _panels_over_sites(dataset, name, kind)
         elif kind.by_variable:
             shown = shown_variables(dataset)

@@ -15,11 +15,11 @@ from matplotlib.gridspec import GridSpec
 from scanner.output.plot.kinds import (
     MOST_PANELS,
     MOST_PORTRAITS,
-    OVER_SITES,
     Panel,
     axes_shown,
     choose_kinds,
     kinds_of,
+    over_sites,
     panels_of,
     shown_orbit,
     shown_replicates,
@@ -77,13 +77,14 @@ def compose(
     kinds = choose_kinds(dataset, kinds)
     dataset = relabelled(shown_replicates(dataset, kinds), spec.label)
     shown = axes_shown(dataset, kinds)
-    rows = _slices(dataset, shown, MOST_PORTRAITS if kinds in (["phase"], ["pattern"]) else MOST_PANELS)
+    small = kinds == ["phase"] or (kinds == ["pattern"] and not shown)
+    rows = _slices(dataset, shown, MOST_PORTRAITS if small else MOST_PANELS)
     rows = [[shown_orbit(part, kinds) for part in row] for row in rows]
     slices = [part for row in rows for part in row]
     panels = panels or panels_of(dataset if dataset["regime"].ndim else slices[0], kinds)
     arrange = _Arrangements(figure, spec)
     with style.paper_style(*spec.text_sizes):
-        if OVER_SITES.intersection(kinds):
+        if over_sites(dataset, kinds):
             layout = arrange.patterns(rows, panels, kinds)
         elif shown == 1 or (kinds == ["series"] and len(rows) == 1):
             layout = arrange.stack(rows[0], panels)
@@ -264,7 +265,7 @@ class _Arrangements:
         """Draw a column of panels for each slice of a lattice, or for each variable of a single one."""
         parts = [part for row in rows for part in row]
         stacks, alone = [panels] * len(parts), len(parts) == 1
-        if alone and OVER_SITES.issuperset(kinds):
+        if alone and over_sites(parts[0], kinds) == kinds:
             parts = [parts[0].sel(variable=[name]) for name in shown_variables(parts[0])]
             stacks = [panels_of(part, kinds) for part in parts]
         count = len(parts) // len(rows)

@@ -126,7 +126,8 @@ def _hatch_uniform(dataset: xr.Dataset, ax: Axes) -> None:
         return
     cells = read(dataset.assign(final_state=uniform_cells(dataset)), ("final_state",))
     if (mask := cells["final_state"].values & ~np.isin(cells["regime"].values, style.NO_ATTRACTOR)).any():
-        _hatch_in_white(cells, ax, mask, UNIFORM_HATCH, "uniform in space")
+        hatch(cells, ax, mask, UNIFORM_HATCH, "#707070")
+        style.add_legend(ax, [style.Category("uniform in space", "none", UNIFORM_HATCH).patch()])
 
 
 def _hatch_lost(dataset: xr.Dataset, ax: Axes) -> None:
@@ -141,11 +142,7 @@ def _hatch_lost(dataset: xr.Dataset, ax: Axes) -> None:
         # By the variable's place where that is unambiguous, so that the panels of a row agree.
         place = list(masks).index(name) if len(masks) <= len(LOST_HATCHES) else index
         pattern = LOST_HATCHES[place % len(LOST_HATCHES)]
-        _hatch_in_white(cells, ax, masks[name], pattern, f"{label_of(dataset, name)} lost")
-
-
-def _hatch_in_white(cells: xr.Dataset, ax: Axes, mask: np.ndarray, pattern: str, label: str) -> None:
-    hatch(cells, ax, mask, pattern, "white")
-    key = style.Category(label, "#808080", pattern).patch()
-    key.set_edgecolor("white")
-    style.add_legend(ax, [key])
+        hatch(cells, ax, masks[name], pattern, "white")
+        key = style.Category(f"{label_of(dataset, name)} lost", "#808080", pattern).patch()
+        key.set_edgecolor("white")
+        style.add_legend(ax, [key])

@@ -183,3 +183,18 @@ def test_a_period_map_stipples_the_cells_that_are_uniform():
 def test_what_cannot_be_drawn_is_refused_with_the_reason(result, kind, at, reason):
     with pytest.raises(InputError, match=reason):
         plot.figure(result(), kind, at=at)
+
+
+def test_an_ordinary_map_s_measure_keeps_the_name_of_a_lattice_s_figure():
+    line = made_up("logistic", {"r": (3, 4, 5)}, tables={"measures": {"pattern": "mean(x)"}}, pattern=0.5)
+    assert plot.figure(line, "pattern", dpi=40).axes[0].get_ylabel() == "pattern"
+
+
+def test_the_rounding_in_the_spread_of_uniform_cells_gets_one_colour():
+    tables = {"space": RING, "measures": {"spread": "mean(site_std(x))"}}
+    plane = made_up(sites, {"d": (0, 15, 16), "e": (0, 1, 2)}, tables=tables, spread=lambda x: 10.0**-x.d)
+    assert colors_at(plot.figure(plane, "spread", dpi=40).axes[0], (0, 0), (9, 0), (14, 0)) == [
+        HIGH,
+        LOW,
+        LOW,
+    ]
