@@ -46,6 +46,10 @@ EXPECTED = {
             "by 36%",
         ],
     ),
+    "lattices": (
+        6,
+        ["at d1 = 0.2075", "Synchronous from d = 0.22 to 0.27", "Predicted   from d = 0.22 to 0.27"],
+    ),
     "xu_zhang": (
         8,
         [

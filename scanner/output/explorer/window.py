@@ -25,7 +25,7 @@ from scanner.output.explorer.redrawing import LayoutOnChange, show_at_once
 from scanner.output.plot.kinds import choose_kinds, kinds_of, panels_of, shown_replicates
 from scanner.output.plot.layout.ticks import fit_3d
 from scanner.output.plot.panels.orbit_views import draw_series, series_windows, verdict
-from scanner.output.plot.panels.patterns import draw_pattern, draw_spacetime, steps_kept
+from scanner.output.plot.panels.patterns import draw_latest_spacetime, draw_pattern, steps_kept
 from scanner.output.plot.parts import data, style
 from scanner.output.plot.parts.labels import number, plain, settings
 from scanner.output.plot.parts.replicates import mean_in_words
@@ -245,7 +245,7 @@ class Explorer:
         upper = self._right.add_subplot(self._grid[0] if has_past else self._grid[:])
         draw_pattern(orbit, upper, variable)
         if has_past:
-            draw_spacetime(orbit, self._right.add_subplot(self._grid[1]), variable, window=-1)
+            draw_latest_spacetime(orbit, self._right.add_subplot(self._grid[1]), variable)
         return upper
 
     def _draw_mark(self) -> None:

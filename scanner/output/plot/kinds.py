@@ -229,6 +229,8 @@ class Panel(NamedTuple):
     projection: str | None = None
     aspect: float | None = None
     """Its height for each unit of width, if that is not free."""
+    variable: str | None = None
+    """The one that it shows over a lattice's sites."""
 
 
 def choose_kinds(dataset: xr.Dataset, names: str | Sequence[str] | None) -> list[str]:
@@ -344,13 +346,15 @@ def panels_of(dataset: xr.Dataset, names: Sequence[str]) -> list[Panel]:
 def _panels_over_sites(dataset: xr.Dataset, name: str, kind: Kind) -> list[Panel]:
     """Return a panel for each variable. A long orbit that is drawn alone has two space-time diagrams."""
     patterns.require_sites(dataset, name)
-    views: list[dict[str, int]] = [{}]
-    if name == "spacetime":
-        alone = not dataset["regime"].ndim
-        views = [{"window": n} for n in (range(len(patterns.spacetime_windows(dataset))) if alone else [-1])]
-    aspect = patterns.pattern_aspect(dataset) if name == "pattern" else None
+    draws, aspect = [kind.draw], None
+    if name == "pattern":
+        aspect = patterns.pattern_aspect(dataset)
+    elif dataset["regime"].ndim:
+        draws = [patterns.draw_latest_spacetime]
+    else:
+        draws = [partial(kind.draw, stretch=stretch) for stretch in patterns.spacetime_windows(dataset)]
     return [
-        Panel(partial(kind.draw, variable=variable, **view), kind.height, kind.caption, aspect=aspect)
+        Panel(partial(draw, variable=variable), kind.height, kind.caption, aspect=aspect, variable=variable)
         for variable in shown_variables(dataset)
-        for view in views
+        for draw in draws
     ]

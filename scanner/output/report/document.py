@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,14 @@ from scanner.description.spans import At, Span, with_spans
 from scanner.errors import InputError, command_line
 from scanner.execution.devices import DeviceLike
 from scanner.execution.run import Run
+from scanner.models.catalog import attach_model
 from scanner.models.tracing import trace
 from scanner.output.figure_process import FigureProcess
 from scanner.output.plot.options import read_options
 from scanner.output.plot.parts.data import axes_of, select
 from scanner.output.plot.parts.labels import read_labels
 from scanner.output.report import lattices, studies
-from scanner.output.report.figures import ReportFigure, figure_of
+from scanner.output.report.figures import ReportFigure, dispersion_figure, figure_of
 from scanner.output.report.measures import measure_study
 from scanner.output.report.sections import equations_of, method_of, settings_of
 from scanner.output.report.template import render_page
@@ -170,7 +172,13 @@ def _begin_orbit_figure(
         return []
     with stage("Following one orbit"):
         orbit = result_of(single_orbit(scan, studies.typical_values(scan)), device="cpu")
-    return [figures.submit(figure_of, orbit, scan.model, label, None, "This is one orbit of the scan.")]
+    begun = figures.submit(figure_of, orbit, scan.model, label, None, "This is one orbit of the scan.")
+    return [begun, *_dispersion(scan, orbit, label)]
+
+
+def _dispersion(scan: Scan, orbit: xr.Dataset, label: Mapping[str, str]) -> list[Callable[[], ReportFigure]]:
+    """Return what draws a lattice's dispersion relation. That needs the map, which only this process has."""
+    return [partial(dispersion_figure, attach_model(orbit, scan.model), label)] if scan.space else []
 
 
 def _begin_result_figures(
@@ -185,7 +193,7 @@ def _begin_result_figures(
             cells = lattices.cells_across(result, studies.typical_values(scan))
             lead = "These are cells of the scan."
             begun.append(figures.submit(figure_of, cells, scan.model, label, "pattern", lead))
-    return begun
+    return begun + (_dispersion(scan, result, label) if scan.cells == 1 else [])
 
 
 def _has_one_analysis(scan: Scan) -> bool:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import xarray as xr
 
-from scanner.errors import listing
+from scanner.errors import InputError, listing
 from scanner.output.plot.saving import draw_figure
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ DPI = 220
 
 
 class ReportFigure(NamedTuple):
-    """Two PNG files in base 64, and what they show."""
+    """Two PNG files in base 64, and what they show. Without them, the caption says why there are none."""
 
     wide: str
     narrow: str
@@ -39,6 +39,16 @@ def figure_of(
         figure.savefig(drawn, format="png", dpi=DPI)
         images.append(base64.b64encode(drawn.getvalue()).decode())
     return ReportFigure(images[0], images[1], f"{lead} {_caption_of(figure)}".lstrip())
+
+
+def dispersion_figure(orbit: xr.Dataset, label: Mapping[str, str] | None) -> ReportFigure:
+    """Draw a lattice's dispersion relation at the values of one orbit, or say why it has none."""
+    try:
+        return figure_of(
+            orbit, label, "dispersion", "This is the dispersion relation at that orbit's values."
+        )
+    except InputError as reason:
+        return ReportFigure("", "", f"No dispersion relation is drawn. {reason}")
 
 
 def _caption_of(figure: "Figure") -> str:

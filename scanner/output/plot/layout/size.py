@@ -199,7 +199,7 @@ class _WrappedTexts:
             letter = (
                 LETTER_WIDTH * float(ax.title.get_fontsize()) * figure.dpi / 72 if ax.get_title("left") else 0
             )
-            widths[ax.title] = width - letter * (2 if ax.name == "3d" else 1)
+            widths[ax.title] = width - letter * (2 if ax.name == "3d" or not ax.get_frame_on() else 1)
             widths |= dict.fromkeys(style.notes_of(ax), 0.9 * width)
             if ax.name == "3d":
                 across, deep, up = (getattr(ax, f"{side}axis").label for side in "xyz")

@@ -85,7 +85,7 @@ def compose(
     arrange = _Arrangements(figure, spec)
     with style.paper_style(*spec.text_sizes):
         if over_sites(dataset, kinds):
-            layout = arrange.patterns(rows, panels, kinds)
+            layout = arrange.patterns(rows, panels)
         elif shown == 1 or (kinds == ["series"] and len(rows) == 1):
             layout = arrange.stack(rows[0], panels)
         elif len(slices) > 1 and kinds in (["phase"], ["phase", "series"]):
@@ -259,15 +259,13 @@ class _Arrangements:
         self.figure.align_ylabels([ax for ax in self.figure.axes if ax.name != "3d"])
         return layout._replace(legend_groups=[self.figure.axes])
 
-    def patterns(
-        self, rows: Sequence[Sequence[xr.Dataset]], panels: Sequence[Panel], kinds: Sequence[str]
-    ) -> Layout:
+    def patterns(self, rows: Sequence[Sequence[xr.Dataset]], panels: Sequence[Panel]) -> Layout:
         """Draw a column of panels for each slice of a lattice, or for each variable of a single one."""
         parts = [part for row in rows for part in row]
         stacks, alone = [panels] * len(parts), len(parts) == 1
-        if alone and over_sites(parts[0], kinds) == kinds:
-            parts = [parts[0].sel(variable=[name]) for name in shown_variables(parts[0])]
-            stacks = [panels_of(part, kinds) for part in parts]
+        if alone and all(panel.variable for panel in panels):
+            stacks = [[each for each in panels if each.variable == x] for x in shown_variables(parts[0])]
+            parts *= len(stacks)
         count = len(parts) // len(rows)
         most = 3 if alone else MOST_PANELS if count <= MOST_PANELS else MOST_PANELS - 1
         columns = self._columns(count, LEAST_ALONE if alone else LEAST_IN_ROW, most)
@@ -372,8 +370,8 @@ def _add_panel_letters(axes: Sequence[Axes]) -> None:
     """Give each of several panels a letter, which hangs to the left, clear of the panel's title."""
     for index, ax in enumerate(axes if len(axes) > 1 else ()):
         repeats, place = divmod(index, len(string.ascii_lowercase))
-        # A box in three dimensions has no margin to hang in, and empty corners instead.
-        side = "left" if ax.name == "3d" else "right"
+        # A box in three dimensions, or a graph, has no margin to hang in, and empty corners instead.
+        side = "left" if ax.name == "3d" or not (ax.get_ylabel() or ax.get_frame_on()) else "right"
         ax.set_title(f"({string.ascii_lowercase[place] * (repeats + 1)})", loc="left", ha=side)
 
 

@@ -52,6 +52,9 @@ def draw_diagram(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     columns = min(dataset.sizes[axes_of(dataset)[0]], MAX_LINE)
     one = within_dots(dataset.sel(variable=variable), math.ceil(MAX_DOTS / columns))
 
+    # The branches of a lattice's sites lie close together, and dots that join up would merge them.
+    size = dot_size(ax, columns * (2 if site_count(one) > 1 else 1))
+
     coexisting = source.startswith("attractor_")
     verdicts = ("attractor_count", "attractor_regime", "attractor_period") if coexisting else ("period",)
     passes = list(along_axis(one, ax, (source, *verdicts), "attractor"))
@@ -62,7 +65,7 @@ def draw_diagram(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
             if coexisting:
                 _draw_coexisting(cells, ax, places, cells[source].values)
             else:
-                _draw_dots(ax, places, cells[source].values, color, dot_size(ax, columns))
+                _draw_dots(ax, places, cells[source].values, color, size)
     ax.set_ylabel(("" if source.endswith("samples") else "final ") + pooled_label(one, variable))
     style.ignore_rounding(ax)
     draw_branches(dataset, ax, variable, BRANCHES_AMONG_PERIODS if coexisting else style.BLUE)

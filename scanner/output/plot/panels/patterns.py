@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from scanner.errors import InputError
@@ -34,6 +35,7 @@ from scanner.output.plot.parts.sites import (
     circle_of,
     is_graph,
     is_uniform,
+    site_count,
     state_label,
     thinned_sites,
 )
@@ -46,11 +48,12 @@ MOST_ELONGATED = 4
 """The sites of a sheet are square, unless one of its sides is more than so many times the other."""
 MOST_ROWS = 500
 """Of a space-time diagram: about its pixels. Of more steps, every so many are drawn."""
+STILL = 0.1
+"""Of its range. An unsettled pattern that changes less in a close-up would show only stripes there."""
 MOST_NUMBERED = 40
 """The sites of a graph that has no more bear their numbers."""
 LINKS_IN_PATH = 500
 """One path for all links would overflow the renderer, and one for each is slow."""
-_LUMA = (0.3, 0.59, 0.11)
 
 
 def pattern_aspect(dataset: xr.Dataset) -> float | None:
@@ -76,7 +79,7 @@ def draw_pattern(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
         return
     if is_uniform(values.ravel(), circle):
         values = np.full_like(values, values.flat[0])
-        style.add_note(ax, f"uniform: {number(values.flat[0])}", height=0.8)
+        style.add_note(ax, f"uniform: {number(values.flat[0])}", height=0 if is_graph(dataset) else 0.8)
     if is_graph(dataset):
         style.add_colorbar(ax, _draw_graph(dataset, ax, values, _colours(values, circle)), label)
     elif len(dims) == 2:
@@ -183,9 +186,13 @@ def _draw_graph(dataset: xr.Dataset, ax: Axes, values: np.ndarray, colours: dict
     x, y = places[sites].T
     layer = ax.scatter(x, y, c=values, rasterized=len(sites) > MAX_SIDE, **look, **colours)
     if space.sites <= MOST_NUMBERED and size > 1.3 * style.small_text():
-        for site, shade in zip(sites, layer.to_rgba(values)[:, :3] @ _LUMA, strict=True):
-            ink = style.INK if shade > 0.5 else "white"
-            ax.annotate(str(site), places[site], ha="center", va="center_baseline", c=ink, size=0.55 * size)
+        # The halo keeps a number legible on any colour, which a shared scale may yet change.
+        halo: dict[str, Any] = {
+            "size": 0.55 * size,
+            "path_effects": [withStroke(linewidth=1.4, foreground="white")],
+        }
+        for site in sites:
+            ax.annotate(str(site), places[site], ha="center", va="center_baseline", c=style.INK, **halo)
     middle, span = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0).max() or 1
     across, up = middle[:, None] + np.array([-1, 1]) * span * (0.52 + 0.7 * size / side)
     ax.set(xlim=across, ylim=up, xticks=[], yticks=[], aspect="equal", frame_on=False)
@@ -210,17 +217,29 @@ def steps_kept(cell: xr.Dataset) -> int:
     return cell.sizes.get("step", cell.sizes.get("sample", 0))
 
 
-def spacetime_windows(dataset: xr.Dataset) -> dict[str, slice]:
-    """Return `series_windows` for a line of sites. A pattern at rest needs no close-up of its end."""
-    windows = series_windows(thinned_sites(along_a_line(dataset), MAX_SIDE))
-    return dict(list(windows.items())[:1]) if dataset.get("period", 0) == 1 else windows
+def spacetime_windows(dataset: xr.Dataset) -> list[slice]:
+    """Return `series_windows` for a line of sites. A pattern that stands still needs no close-up."""
+    line = thinned_sites(along_a_line(dataset), MAX_SIDE)
+    whole, *close_up = series_windows(line).values()
+    if not close_up:
+        return [whole]
+    states = orbit_of(line).states.reshape(-1, site_count(line), line.sizes["variable"])
+    motion, span = np.ptp(states[close_up[0]], axis=0), np.ptp(states, axis=(0, 1))
+    still = dataset.get("period", 0) == 1 or (
+        dataset["regime"] == Regime.UNDECIDED and (motion <= STILL * span).all()
+    )
+    return [whole] if still else [whole, *close_up]
 
 
-def draw_spacetime(dataset: xr.Dataset, ax: Axes, variable: str, window: int | None = None) -> None:
-    """Colour a variable over a line of sites and the steps: all, or those of one of `spacetime_windows`."""
+def draw_latest_spacetime(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
+    """Draw the last of `spacetime_windows`, where there is room for one alone."""
+    draw_spacetime(dataset, ax, variable, spacetime_windows(dataset)[-1])
+
+
+def draw_spacetime(dataset: xr.Dataset, ax: Axes, variable: str, stretch: slice = slice(None)) -> None:
+    """Colour a variable over a line of sites and the steps."""
     dim, *_ = require_sites(dataset, "spacetime")
     line = thinned_sites(along_a_line(dataset.sel(variable=[variable])), MAX_SIDE)
-    stretch = slice(None) if window is None else list(spacetime_windows(dataset).values())[window]
     steps, values, _ = (each[stretch] for each in orbit_of(line))
     label, circle = state_label(line, variable), circle_of(dataset, variable)
     if len(steps) < 2:
