@@ -155,7 +155,7 @@ def _page_contents(
         "code": "" if scan.model.recipe else scan.model.source,
         "settings": list(settings_of(scan)),
         "meanings": [words for words in meanings_in(scan) if words.partition(" ")[0] not in scan.model.delays]
-        + list(lattices.operator_meanings(scan.model, scan.start_formulas)),
+        + list(lattices.operator_meanings(scan.model)),
         "studies": ({"Measures": [measure_study(scan, result)]} if scan.measures else {})
         | {"Fixed points": [fixed]}
         | ({"Bifurcations": bifurcations} if bifurcations else {})

@@ -19,7 +19,6 @@ _OPERATORS = {
     "neighbours": "⟨ ⟩ marked nb is the weighted mean over a site's neighbours",
     "site_mean": "⟨ ⟩ is the mean over all sites",
     "site_std": "std is the standard deviation over all sites",
-    "random": "random() is drawn once for each site, evenly from −1 to 1",
 }
 
 
@@ -34,9 +33,9 @@ def local_names(model: Model) -> set[str]:
     return local - {*model.space.index}
 
 
-def operator_meanings(model: Model, starts: Mapping[str, str]) -> Iterator[str]:
-    """Say what each sign over the sites means, of those that the equations and values have."""
-    formulas = " ".join([*dict(understood(model)).values(), *model.ties.values(), *starts.values()])
+def operator_meanings(model: Model) -> Iterator[str]:
+    """Say what each sign over the sites means, of those that the equations have."""
+    formulas = " ".join([*dict(understood(model)).values(), *model.ties.values()])
     called = set(re.findall(rf"({NAME})\(", formulas)) - set(model.names)
     return (words for name, words in _OPERATORS.items() if model.space and name in called)
 

@@ -268,8 +268,8 @@ class _Arrangements:
             parts *= len(stacks)
         count = len(parts) // len(rows)
         most = 3 if alone else MOST_PANELS if count <= MOST_PANELS else MOST_PANELS - 1
-        columns = self._columns(count, LEAST_ALONE if alone else LEAST_IN_ROW, most)
         aspect = stacks[0][0].aspect
+        columns = self._columns(count, LEAST_ALONE if alone else LEAST_IN_ROW + 2 * (not aspect), most)
         width = PLANE_IN_ROW if columns > 2 else PLANE if aspect or columns == 2 else DIAGRAM
         width /= max(1, math.sqrt(aspect or 1))
         heights = [panel.aspect * width if panel.aspect else panel.height for panel in stacks[0]]
@@ -287,7 +287,7 @@ class _Arrangements:
                 _share_values(level, level[columns - 1], columns)
             _title_slices([column[0] for column in drawn], parts, parts)
             for (ax, *_), part in zip(drawn, parts, strict=True):
-                ax.set_title("\n".join([ax.get_title(), brief_verdict(part), *_measured(part)]))
+                ax.set_title("\n".join([ax.get_title(), brief_verdict(part), *_measured(part, digits=3)]))
         _add_panel_letters([ax for column in drawn for ax in column])
         self.figure.align_ylabels()
         return layout._replace(legend_groups=[self.figure.axes])
@@ -413,12 +413,12 @@ def _default_title(slices: Sequence[xr.Dataset]) -> list[str]:
     return [*lines, verdict(first), ",  ".join(_measured(first))]
 
 
-def _measured(cell: xr.Dataset) -> Iterator[str]:
+def _measured(cell: xr.Dataset, digits: int = 6) -> Iterator[str]:
     """Yield the value of each measure of a single orbit."""
     for each in quantities_of(cell):
         if each.missing and not cell[each.name].ndim:
             value, label = float(cell[each.name]), label_of(cell, each.name)
-            yield f"{label}: {each.missing}" if math.isnan(value) else f"{label} = {number(value)}"
+            yield f"{label}: {each.missing}" if math.isnan(value) else f"{label} = {number(value, digits)}"
 
 
 def _orders(tables: Mapping[str, Any]) -> list[str]:
