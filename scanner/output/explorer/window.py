@@ -193,12 +193,7 @@ class Explorer:
         replicate = {"replicate": int(cell["replicate"])} if self._scan.replicates else {}
         remembered, space = {}, self._scan.space
         is_stored = space and (self._scan.sweep or space.geometry.sites > MOST_FOLLOWED_SITES)
-        if (
-            self._scan.sweep
-            and not space
-            and "final_state" in cell
-            and np.isfinite(cell["final_state"].values).all()
-        ):
+        if self._scan.sweep and not space and np.isfinite(cell.get("final_state", np.nan)).all():
             # A swept cell did not begin at the scan's start, and that start may lead elsewhere.
             remembered = dict(zip(data.variables_of(cell), cell["final_state"].values.tolist(), strict=True))
         try:

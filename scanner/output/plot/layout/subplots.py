@@ -77,7 +77,7 @@ def compose(
     kinds = choose_kinds(dataset, kinds)
     dataset = relabelled(shown_replicates(dataset, kinds), spec.label)
     shown = axes_shown(dataset, kinds)
-    small = kinds == ["phase"] or (kinds == ["pattern"] and not shown)
+    small = kinds == ["phase"] or (kinds == ["pattern"] and dataset["regime"].size <= MOST_PORTRAITS)
     rows = _slices(dataset, shown, MOST_PORTRAITS if small else MOST_PANELS)
     rows = [[shown_orbit(part, kinds) for part in row] for row in rows]
     slices = [part for row in rows for part in row]

@@ -18,6 +18,7 @@ from scanner.output.plot.panels.orbit_views import draw_phase
 from scanner.output.plot.parts import style
 from scanner.output.plot.parts.data import axes_of, variables_of
 from scanner.output.plot.parts.labels import label_of
+from scanner.storage.space import index_names
 
 SADDLE_LOOKS = (("o", "#d1002f", "#0b3fd6"), ("s", "#e07b00", "#00a0b8"), ("D", "#b0309e", "#33228a"))
 """A marker, a warm colour for the unstable manifold and a cold one for the stable set. Further saddles share
@@ -29,6 +30,8 @@ WIDTH = 0.55
 def draw_manifolds(dataset: xr.Dataset, ax: Axes) -> None:
     """Draw each saddle's unstable manifold and stable set, and the curves along which the map folds."""
     analysis = load_analysis(dataset.attrs)
+    if index_names(dataset.attrs):
+        raise InputError("Manifolds are not computed over a [space].")
     if "manifolds" not in analysis:
         raise InputError("The result holds no manifolds. Scan with manifolds = true in [analysis].")
     names = _draw_background(dataset, ax, analysis["window"])

@@ -31,6 +31,7 @@ from scanner.output.plot.parts.data import (
 )
 from scanner.output.plot.parts.labels import number, symbol
 from scanner.output.plot.parts.sites import (
+    VANISHED,
     along_a_line,
     circle_of,
     is_graph,
@@ -77,9 +78,7 @@ def draw_pattern(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     if not np.isfinite(values).all() or (dataset["regime"] == Regime.DIVERGED and not chosen):
         _say_why_empty(dataset, ax, label)
         return
-    if is_uniform(values.ravel(), circle):
-        values = np.full_like(values, values.flat[0])
-        style.add_note(ax, f"uniform: {number(values.flat[0])}", height=0 if is_graph(dataset) else 0.8)
+    values = _without_noise(ax, values, circle, note_height=0 if is_graph(dataset) else 0.8)
     if is_graph(dataset):
         style.add_colorbar(ax, _draw_graph(dataset, ax, values, _colours(values, circle)), label)
     elif len(dims) == 2:
@@ -108,12 +107,23 @@ def _say_why_empty(dataset: xr.Dataset, ax: Axes, label: str) -> None:
     ax.set(xticks=[], yticks=[])
 
 
+def _without_noise(
+    ax: Axes, values: np.ndarray, circle: float | None, note_height: float = 0.8
+) -> np.ndarray:
+    """Return the values, or the constant that they are but for rounding, which a note then gives."""
+    if not is_uniform(values.ravel(), circle):
+        return values
+    level = values.flat[-1] if abs(values.flat[-1]) > VANISHED else 0
+    style.add_note(ax, f"uniform: {number(level)}" if level else "uniform: about 0", note_height)
+    return np.full_like(values, level)
+
+
 def _limits(values: np.ndarray, circle: float | None) -> tuple[float, float]:
     """The range to show: the circle of an angle, or that of the values, with some room round a constant."""
     low, high = float(values.min()), float(values.max())
     if circle:
         return 0, circle
-    room = (abs(low) / 20 or 1) * (low == high)
+    room = (abs(low) / 20 or VANISHED) * (low == high)
     return low - room, high + room
 
 
@@ -250,8 +260,6 @@ def draw_spacetime(dataset: xr.Dataset, ax: Axes, variable: str, stretch: slice 
     stride = math.ceil(len(steps) / MOST_ROWS)
     stride = stride if stride == 1 or lap > len(steps) / CLOSE_UP_STEPS else math.ceil(stride / lap) * lap
     steps, values = (each[::-stride][::-1] for each in (steps, values))
-    if is_uniform(values.ravel(), circle):
-        values = np.full_like(values, values.flat[-1])
-        style.add_note(ax, f"uniform: {number(values.flat[0])}", height=0.8)
+    values = _without_noise(ax, values, circle)
     style.add_colorbar(ax, _draw_image(ax, line[dim].values, steps, values, circle), label)
     ax.set(xlabel=f"site {symbol(dim)}", ylabel=step_label(dataset) + f", one in {stride}" * (stride > 1))

@@ -31,12 +31,13 @@ _ASKED_FOR_BY = {
     **{
         q.name: f"{i.setting} = true in [orbit]"
         for i in INDICATORS
-        if i.type is bool
+        if i.default is False
         for q in i.quantities(True)
     },
     "attractor_count": "starts or a box in [attractors]",
     "basin": "variables alone as its axes",
 }
+_NOT_OVER_SPACE = {"rotation", "attractor_count", "basin"}
 
 
 def tables_of(dataset: xr.Dataset) -> dict[str, Any]:
@@ -118,6 +119,8 @@ def require(dataset: xr.Dataset, *names: str) -> None:
     """Refuse a result that lacks one of these datasets, saying how to get it."""
     for name in names:
         if name not in dataset.data_vars:
+            if name in _NOT_OVER_SPACE and index_names(dataset.attrs):
+                raise InputError(f"This figure needs '{name}', which a scan over a [space] cannot give.")
             remedy = f" Scan with {_ASKED_FOR_BY[name]}." if name in _ASKED_FOR_BY else ""
             raise InputError(f"This figure needs '{name}', which the result does not hold.{remedy}")
 

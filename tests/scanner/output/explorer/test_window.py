@@ -259,3 +259,22 @@ def test_results_without_a_map_to_show_are_refused(plane):
         explore(plane, kind="phase")
     with pytest.raises(InputError, match="lost its 'scan' attribute"):
         explore(plane.drop_attrs())
+
+
+def test_a_click_on_a_lattice_shows_the_cell_s_pattern_also_after_a_zoom(timers, monkeypatch):
+    def ring(x, *, r=1.0):
+        return 0.5 * x + r * scanner.site_index() + 0 * scanner.laplacian(x)
+
+    line = scanner.scan(ring, {"r": (1, 4, 4)}, start=0, space={"sites": 5}, samples=2, **QUICK)
+    explorer = explore(line, ring)
+    click(explorer.figure, (3.1, 10))
+    _, pattern, spacetime = explorer.figure.axes
+    assert pattern.lines[-1].get_ydata() == pytest.approx(6 * np.arange(5))
+    assert spacetime.images[0].get_array()[1].tolist() == [0, 3, 6, 9, 12]
+
+    monkeypatch.setattr("scanner.output.explorer.window.MOST_FOLLOWED_SITES", 4)
+    explorer.figure.axes[0].set_xlim(1, 1.8)
+    timers[-1].elapse()
+    click(explorer.figure, (1.26, 10))
+    assert explorer.figure.axes[1].lines[-1].get_ydata() == pytest.approx(2.5 * np.arange(5))
+    assert "trajectory" not in explorer.orbit

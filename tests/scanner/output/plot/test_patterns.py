@@ -123,7 +123,7 @@ def test_listed_values_give_a_row_on_one_scale_unless_that_hides_a_pattern():
     )
     figure = plot.figure(row.sel(variable=["x"]), dpi=40)
     assert [ax.get_title() for ax in figure.axes[2:]] == ["$d$ = 2\nfixed point", "$d$ = 3\ndiverged"]
-    assert [notes(ax) for ax in figure.axes] == [["uniform: 0"], [], [], ["no $x$: diverged"]]
+    assert [notes(ax) for ax in figure.axes] == [["uniform: about 0"], [], [], ["no $x$: diverged"]]
     assert [len(ax.child_axes) for ax in figure.axes] == [0, 0, 0, 1]
     assert len({ax.images[0].get_clim() for ax in figure.axes[:3]}) == 1
     faint = lattice(SHEET, {"d": [0.01, 1]}, final_state=lambda x: x.d * x.i).sel(variable=["x"])
@@ -176,6 +176,7 @@ def test_a_period_map_stipples_the_cells_that_are_uniform():
         (lambda: made_up("logistic", None), "pattern", None, r"has no \[space\]"),
         (lambda: lattice(RING), "spacetime", {"i": 3}, "needs several sites"),
         (lambda: lattice(RING), "pattern", {"i": 12}, "outside the result"),
+        (lambda: lattice(RING, {"d": [0, 1]}), "rotation", None, "cannot give"),
         (lambda: lattice(RING), ["pattern", "series"], None, "shows one site"),
         (lambda: lattice(RING, {"d": [0.1]}, {"samples": 0}), "spacetime", None, "cannot be computed again"),
     ],

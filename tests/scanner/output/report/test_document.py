@@ -17,6 +17,7 @@ from PIL import Image
 
 import scanner
 from scanner.execution.run import Run
+from scanner.output.plot.kinds import default_kinds
 from scanner.output.report import document
 from scanner.output.report.figures import ReportFigure
 from scanner.output.report.template import WIDEST_TABLE
@@ -167,3 +168,35 @@ def test_closed_forms_are_solved_for_the_parameter_that_is_scanned(undrawn, tmp_
     (tmp_path / "two.toml").write_text(text + "[analysis]\nbifurcations = false")
     forms = Page(scanner.report("two.toml", "two.html", symbolic=True)).sections["closed-forms"]
     assert set(re.findall(r"flip at (\w)", forms)) == {"r"}
+
+
+LATTICE = """
+[definitions]
+f = "g*x*(1 - x)"
+g = "2*r"
+[map]
+x = "f + d*(laplacian(f) + f[i-1] - f)"
+[parameters]
+d = "0.1 + 0.01*random()"
+[start]
+x = 0.3
+[space]
+sites = 6
+[axes]
+r = { from = 1, to = 1.4, points = 20 }
+"""
+
+
+def test_a_lattice_s_page_has_its_sites_its_patterns_and_why_it_has_no_dispersion_relation(
+    tmp_path, monkeypatch
+):
+    def named(result, label, kind=None, lead=""):
+        return ReportFigure("", "", f"{kind or default_kinds(result)} of {result.regime.size};")
+
+    monkeypatch.setattr(document, "figure_of", named)
+    (tmp_path / "ring.toml").write_text(LATTICE)
+    sections = Page(scanner.report(tmp_path / "ring.toml", tmp_path / "ring.html")).sections
+    for signs in "fi=gxi,n(1−xi,n)", "g=2r", "xi,n+1=fi+di(∇2fi+fi−1−fi)", "a ring of 6 sites", "∇² sums":
+        assert signs in sections["equations"]
+    for words in "pattern of 4;", "'spacetime'] of 1;", "No dispersion relation is drawn":
+        assert words in sections["figures"]
