@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from scanner.errors import InputError
@@ -196,17 +195,26 @@ def _draw_graph(dataset: xr.Dataset, ax: Axes, values: np.ndarray, colours: dict
     x, y = places[sites].T
     layer = ax.scatter(x, y, c=values, rasterized=len(sites) > MAX_SIDE, **look, **colours)
     if space.sites <= MOST_NUMBERED and size > 1.3 * style.small_text():
-        # The halo keeps a number legible on any colour, which a shared scale may yet change.
-        halo: dict[str, Any] = {
-            "size": 0.55 * size,
-            "path_effects": [withStroke(linewidth=1.4, foreground="white")],
-        }
-        for site in sites:
-            ax.annotate(str(site), places[site], ha="center", va="center_baseline", c=style.INK, **halo)
+        _number_sites(ax, layer, sites, 0.55 * size)
     middle, span = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0).max() or 1
     across, up = middle[:, None] + np.array([-1, 1]) * span * (0.52 + 0.7 * size / side)
     ax.set(xlim=across, ylim=up, xticks=[], yticks=[], aspect="equal", frame_on=False)
     return layer
+
+
+def _number_sites(ax: Axes, dots: Any, sites: np.ndarray, size: float) -> None:
+    """Write its number on each dot, dark or light against its colour, which a shared scale may change."""
+    look: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": size}
+    texts = [
+        ax.annotate(str(site), place, **look) for site, place in zip(sites, dots.get_offsets(), strict=True)
+    ]
+
+    def recolour(layer: Any) -> None:
+        for text, (_, green, *_) in zip(texts, layer.to_rgba(layer.get_array()), strict=True):
+            text.set_color(style.INK if green > 0.6 else "white")  # Green makes most of a colour's lightness.
+
+    recolour(dots)
+    dots.callbacks.connect("changed", recolour)
 
 
 def _draw_links(ax: Axes, ends: np.ndarray, weights: np.ndarray) -> None:
