@@ -176,6 +176,7 @@ AS_WRITTEN: dict[str, Callable[..., Any]] = EVALUATED | {
     "mul": _product,
     "div": _quotient,
     "exp": lambda x: sp.exp(x, evaluate=False),
+    "coupling": lambda x, name: sp.Function(name)(x),
 }
 """These leave terms and factors in the order in which the map's author put them."""
 

@@ -44,6 +44,8 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, call: sp.Function) -> str:
         name = type(call).__name__
+        if name.startswith("["):  # The value at another site.
+            return f"({self._print(call.args[0])}){name}"
         return f"{_NAMES.get(name, name)}({self.stringify(call.args, ', ')})"
 
     _print_Mod = _print_Min = _print_Max = _print_Function

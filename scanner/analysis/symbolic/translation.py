@@ -41,7 +41,9 @@ def images_of(model: Model, symbols: Mapping[str, sp.Symbol], as_written: bool =
     """The right-hand side of each variable's equation."""
     arguments = [symbols[name] for name in (*model.variables, *model.parameters)]
     arguments += driving_values(model, symbols, constant)
-    return _translated(jaxpr_of(model), arguments, as_written)
+    # Operators over the sites can be printed, but not solved for.
+    index = model.space.index if model.space and as_written else ()
+    return _translated(jaxpr_of(model), arguments, as_written, index)
 
 
 def expression_of(program: Program, symbols: Mapping[str, sp.Symbol], as_written: bool = False) -> sp.Expr:
@@ -56,9 +58,11 @@ def expression_of(program: Program, symbols: Mapping[str, sp.Symbol], as_written
     return _translated(traced, [symbols[name] for name in used], as_written)[0]
 
 
-def _translated(traced: Traced, arguments: Sequence[sp.Expr], as_written: bool) -> list[sp.Expr]:
+def _translated(
+    traced: Traced, arguments: Sequence[sp.Expr], as_written: bool, index: Sequence[str] = ()
+) -> list[sp.Expr]:
     """The results of a jaxpr whose arguments and results are single numbers."""
-    scalariser = _Scalariser(as_written)
+    scalariser = _Scalariser(as_written, index)
     try:
         results = scalariser.run(traced, [scalariser.each("argument", params=(x,)) for x in arguments])
     except (TypeError, ValueError, IndexError) as error:  # as for a random key, which is no number
@@ -72,8 +76,8 @@ class _Scalariser:
     Every value is a NumPy array that holds the numbers of instructions.
     """
 
-    def __init__(self, as_written: bool) -> None:
-        self._as_written, self._work = as_written, 0
+    def __init__(self, as_written: bool, index: Sequence[str]) -> None:
+        self._as_written, self._index, self._work = as_written, index, 0
         self._program: list[Instruction] = []
 
     def run(self, traced: Traced, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -124,6 +128,13 @@ class _Scalariser:
                 return [self.each(name, *operands, params=(params["y"],))]
             case _ if name in EVALUATED:
                 return [self.each(name, *operands)]
+            case "site_index" if self._index:
+                return [self.each("argument", params=(sp.Symbol(self._index[params["axis"]]),))]
+            case "site_shift" if self._index:
+                site = (f"{i}{n:+}" if n else i for i, n in zip(self._index, params["offset"], strict=True))
+                return [self.each("coupling", *operands, params=(f"[{', '.join(site)}]",))]
+            case "laplacian" | "neighbours" | "site_mean" if self._index:
+                return [self.each("coupling", *operands, params=(name,))]
             case "iota":
                 return [self._constant(np.indices(params["shape"])[params["dimension"]])]
             case "dot_general":

@@ -98,7 +98,8 @@ def write_report(
             given = None if result is None else as_path(result, "result")
             scan, text = read_scan(source, at, given), read_text(source)
             measures = scan.measures.as_table() if scan.measures else {}
-            read_labels([*scan.parameters, *scan.model.ties, *scan.start, *measures], label)
+            index = scan.space.index if scan.space else ()
+            read_labels([*scan.parameters, *scan.model.ties, *scan.start, *measures, *index], label)
             if symbolic:
                 scan.analysis.model_copy(update={"symbolic": True}).require_meaning(scan.model)
             check = _check_of(source)

@@ -35,7 +35,8 @@ def local_names(model: Model) -> set[str]:
 
 def operator_meanings(model: Model) -> Iterator[str]:
     """Say what each sign over the sites means, of those that the equations have."""
-    formulas = " ".join([*dict(understood(model)).values(), *model.ties.values()])
+    code = "" if model.recipe else model.source
+    formulas = " ".join([*dict(understood(model)).values(), *model.ties.values(), code])
     called = set(re.findall(rf"({NAME})\(", formulas)) - set(model.names)
     return (words for name, words in _OPERATORS.items() if model.space and name in called)
 

@@ -27,8 +27,9 @@ from scanner.output.plot.parts.data import (
     forcing_period,
     require,
     site_dims,
+    tables_of,
 )
-from scanner.output.plot.parts.labels import number, symbol
+from scanner.output.plot.parts.labels import label_of, number, symbol
 from scanner.output.plot.parts.sites import (
     VANISHED,
     along_a_line,
@@ -68,11 +69,11 @@ def pattern_aspect(dataset: xr.Dataset) -> float | None:
 def draw_pattern(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     """Draw a variable's final state: as a profile along one index, an image over two, or on the graph."""
     dims, label = require_sites(dataset, "pattern"), state_label(dataset, variable)
-    if chosen := "step" in dataset.coords and dataset["step"].size == 1:
-        label += f", step {dataset['step'].item():,}"
-    else:
-        require(dataset, "final_state")
-    state = dataset["trajectory" if chosen else "final_state"].sel(variable=variable).squeeze()
+    if chosen := (step := _chosen_step(dataset)) is not None:
+        label += f", step {step:,}"
+    require(dataset, "trajectory" if chosen else "final_state")
+    state = dataset["trajectory" if chosen else "final_state"].sel(variable=variable)
+    state = state.isel(step=-1, missing_dims="ignore")
     values, circle = state.transpose(*dims).values, circle_of(dataset, variable)
     if not np.isfinite(values).all() or (dataset["regime"] == Regime.DIVERGED and not chosen):
         _say_why_empty(dataset, ax, label)
@@ -83,12 +84,24 @@ def draw_pattern(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     elif len(dims) == 2:
         across, up = (dataset[dim].values for dim in dims)
         style.add_colorbar(ax, _draw_image(ax, across, up, values.T, circle), label)
-        ax.set(xlabel=symbol(dims[0]), ylabel=symbol(dims[1]))
+        ax.set(xlabel=label_of(dataset, dims[0]), ylabel=label_of(dataset, dims[1]))
         ax.set_aspect("equal" if pattern_aspect(dataset) == len(up) / len(across) else "auto")
     else:
         others = values[None] if chosen else _other_steps(dataset.sel(variable=[variable]), values)
         _draw_profile(ax, dataset[dims[0]].values, values, others, circle)
-        ax.set(xlabel=f"site {symbol(dims[0])}", ylabel=label)
+        ax.set(xlabel=_site_label(dataset, dims[0]), ylabel=label)
+
+
+def _chosen_step(orbit: xr.Dataset) -> int | None:
+    """The last of the selected steps, if the selection ends before the orbit does."""
+    if "trajectory" not in orbit.data_vars:
+        return None
+    budget, last = tables_of(orbit)["orbit"], int(orbit["step"].values.flat[-1])
+    return last if last < budget["transient"] + budget["steps"] else None
+
+
+def _site_label(dataset: xr.Dataset, index: str) -> str:
+    return label_of(dataset, index, otherwise=f"site {symbol(index)}")
 
 
 def require_sites(dataset: xr.Dataset, kind: str) -> list[str]:
@@ -257,6 +270,10 @@ def draw_latest_spacetime(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
 def draw_spacetime(dataset: xr.Dataset, ax: Axes, variable: str, stretch: slice = slice(None)) -> None:
     """Colour a variable over a line of sites and the steps."""
     dim, *_ = require_sites(dataset, "spacetime")
+    if steps_kept(dataset) == 1:
+        raise InputError(
+            "A spacetime figure needs several steps, and this is one. The kind 'pattern' shows it."
+        )
     line = thinned_sites(along_a_line(dataset.sel(variable=[variable])), MAX_SIDE)
     steps, values, _ = (each[stretch] for each in orbit_of(line))
     label, circle = state_label(line, variable), circle_of(dataset, variable)
@@ -270,4 +287,11 @@ def draw_spacetime(dataset: xr.Dataset, ax: Axes, variable: str, stretch: slice 
     steps, values = (each[::-stride][::-1] for each in (steps, values))
     values = _without_noise(ax, values, circle)
     style.add_colorbar(ax, _draw_image(ax, line[dim].values, steps, values, circle), label)
-    ax.set(xlabel=f"site {symbol(dim)}", ylabel=step_label(dataset) + f", one in {stride}" * (stride > 1))
+    ax.set_xlabel(_site_label(dataset, dim) + _one_in(line[dim].values))
+    ax.set_ylabel(step_label(dataset) + _one_in(steps))
+
+
+def _one_in(numbers: np.ndarray) -> str:
+    """The words that end a label, if so many of these numbers are left out."""
+    strides = np.unique(np.diff(numbers))
+    return f", one in {strides[0]}" if len(strides) == 1 and strides[0] > 1 else ""

@@ -11,6 +11,7 @@ from scanner.errors import InputError, did_you_mean, listing
 from scanner.formulas.names import TEX_GREEK, resolve
 from scanner.indicators.declaration import Quantity
 from scanner.output.plot.parts.data import DELAYED, axes_of, tables_of, variables_of
+from scanner.storage.space import index_names
 from scanner_kernels.regimes import Regime
 
 GREEK = {name: f"\\{name}" for name in TEX_GREEK} | {"epsilon": r"\varepsilon"}
@@ -76,7 +77,9 @@ def relabelled(dataset: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
     """Return the dataset with words that its figures show in place of these names."""
     tables = tables_of(dataset)
     names = [name for table in ("axes", "parameters", "start", "measures") for name in tables.get(table, ())]
-    words = read_labels([*axes_of(dataset), *names, *variables_of(dataset)], labels)
+    words = read_labels(
+        [*axes_of(dataset), *names, *variables_of(dataset), *index_names(dataset.attrs)], labels
+    )
     return dataset.assign_attrs(labels=words) if words else dataset
 
 

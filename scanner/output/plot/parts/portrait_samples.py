@@ -51,8 +51,9 @@ def with_history(cell: xr.Dataset, least: int = SPACETIME_SAMPLES) -> xr.Dataset
     except InputError as reason:
         if kept > 1:
             return cell
+        cause = str(reason).splitlines()[0]  # Any further line has advice for the explorer.
         raise InputError(
-            f"This result keeps no steps of its orbits, and they cannot be computed again. {reason}\n"
+            f"This result keeps no steps of its orbits, and they cannot be computed again. {cause}\n"
             f"Scan with samples = {SPACETIME_SAMPLES} in [orbit]."
         ) from None
     shown = {name: cell[name].values for name in (*index_names(cell.attrs), "variable")}

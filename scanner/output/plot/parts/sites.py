@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from scanner.output.plot.parts.data import site_dims, tables_of, variables_of
-from scanner.output.plot.parts.labels import label_of, symbol
+from scanner.output.plot.parts.labels import label_of
 from scanner.storage.space import index_names
 from scanner.storage.summary import blocks
 
@@ -68,7 +68,7 @@ def thinned_sites(dataset: xr.Dataset, most: int) -> xr.Dataset:
 def state_label(dataset: xr.Dataset, variable: str, step: str = "") -> str:
     """Return a variable's label, with each index that a selection has fixed, as in "x at i = 5"."""
     held = [name for name in index_names(dataset.attrs) if name in dataset.coords and not dataset[name].ndim]
-    where = ", ".join(f"{symbol(name)} = {dataset[name].item():g}" for name in held)
+    where = ", ".join(f"{label_of(dataset, name)} = {dataset[name].item():g}" for name in held)
     return label_of(dataset, variable, step) + f" at {where}" * bool(held)
 
 

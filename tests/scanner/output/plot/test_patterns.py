@@ -107,9 +107,9 @@ def test_a_long_space_time_diagram_is_thinned_in_step_with_its_cycle():
 
 def test_a_step_or_a_line_of_a_sheet_may_be_chosen():
     orbit = lattice(SHEET, trajectory=lambda x: x.step + x.i * x.j)
-    ax = drawn(plot.pattern, orbit, at={"step": 100, "i": 3})
+    ax = drawn(plot.pattern, orbit, at={"step": (90, 100), "i": 3}, label={"j": "patch"})
     assert ax.lines[-1].get_ydata().tolist() == [100, 103, 106, 109]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("site $j$", "$x$ at $i$ = 3, step 100")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("patch", "$x$ at $i$ = 3, step 100")
 
 
 def test_listed_values_give_a_row_on_one_scale_unless_that_hides_a_pattern():
@@ -175,6 +175,7 @@ def test_a_period_map_stipples_the_cells_that_are_uniform():
     [
         (lambda: made_up("logistic", None), "pattern", None, r"has no \[space\]"),
         (lambda: lattice(RING), "spacetime", {"i": 3}, "needs several sites"),
+        (lambda: lattice(RING), "spacetime", {"step": 3}, "needs several steps"),
         (lambda: lattice(RING), "pattern", {"i": 12}, "outside the result"),
         (lambda: lattice(RING, {"d": [0, 1]}), "rotation", None, "cannot give"),
         (lambda: lattice(RING), ["pattern", "series"], None, "shows one site"),

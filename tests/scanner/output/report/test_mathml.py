@@ -9,7 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import scanner
+from scanner.description.validation import describe
 from scanner.output.report.mathml import LONGEST_PIECE, typeset, with_symbols
+from scanner.output.report.sections import equations_of
 
 VALUES = {"x": 0.7, "a1": 1.3, "beta": 0.4, "prey": 2.1}
 READINGS = str.maketrans({"−": "-", "⋅": "*", "×": "*", "β": "beta"})
@@ -100,3 +103,11 @@ def test_the_operators_of_a_lattice_have_their_signs(formula, signs, subscripts)
     (whole,) = pieces(formula, sites=("i", "j"))
     assert "".join(whole.itertext()) == signs
     assert ["".join(each[1].itertext()) for each in whole.iter("msub")] == subscripts
+
+
+def test_a_python_function_s_operators_are_typeset_too():
+    def sheet(x, *, d=0.1):
+        return d * scanner.laplacian(x * x) + scanner.shifted(x, 0, -1) + scanner.site_index(1)
+
+    ((_, right),) = equations_of(describe(sheet, None, start=0.5, space={"sites": [4, 4]}).model)
+    assert right.striptags().replace(" ", "") == "d∇2(xi,j,nxi,j,n)+xi,j−1,n+j"
