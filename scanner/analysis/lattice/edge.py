@@ -6,6 +6,7 @@ cycles, at the angle where the least stable mode is neutral.
 """
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ CORNER_STEP = 1e-3
 """A step this short may turn by any angle, and so cut a corner by less than a line's width."""
 KIND_STEP = 1e-5
 """A step this short may pass from one kind of curve to another."""
+SHORTEST = 3 * KIND_STEP
+"""Of a curve. Where many multipliers are critical together, rounding gives single nodes another kind."""
 TURNS = (0, MAX_TURN, *np.arange(0.5, 2 * np.pi, 0.5).tolist())
 """The angles at which the circle about a node is tried, until the edge lies between two."""
 LOCATED = 1e-11
@@ -62,14 +65,19 @@ class Edge(NamedTuple):
 
     def by_kind(self) -> list["Edge"]:
         """Cut the edge where its kind changes."""
-        runs = [list(run) for _, run in itertools.groupby(self.nodes, lambda node: node.mode.kind)]
-        if len(runs) == 1:
-            return [self]
+
+        def runs_of(nodes: Iterable[EdgeNode]) -> list[list[EdgeNode]]:
+            return [list(run) for _, run in itertools.groupby(nodes, lambda node: node.mode.kind)]
+
+        lasting = (
+            run for run in runs_of(self.nodes) if np.ptp([n.cycle.u for n in run], axis=0).max() > SHORTEST
+        )
+        if len(runs := runs_of(itertools.chain(*lasting))) < 2:
+            return [Edge(run, self.ends) for run in runs]
         ends = [self.ends[0], *[End.CORNER] * (len(runs) - 1), self.ends[1]]
         if self.ends[0] is End.CLOSED:
             runs, ends = [*runs[1:-1], runs[-1] + runs[0][1:]], [End.CORNER] * len(runs)
-        parts = zip(runs, itertools.pairwise(ends), strict=True)
-        return [Edge(run, both) for run, both in parts if len(run) > 1]
+        return [Edge(*each) for each in zip(runs, itertools.pairwise(ends), strict=True)]
 
 
 def edge_through(equations: Equations, cycle: Cycle, mode: Mode, level: float) -> Edge | None:
@@ -138,7 +146,9 @@ class _EdgeFollower(PathFollower[EdgeNode, float]):
             passed = next((pair for pair in itertools.pairwise(turns) if way * excess(pair[1]) > 0), None)
             if passed is None:
                 return None
-            angle = find_root(excess, min(passed), max(passed), LOCATED / guess / 10)
+            # A multiplier that was on the unit circle leaves it as the square root of the distance.
+            within = self.level**2 / 1000 if self.level else LOCATED / 10
+            angle = find_root(excess, min(passed), max(passed), within / guess)
             if abs(excess(angle)) > CRITICAL:  # The multipliers jump here, at a corner of the map.
                 return None
         except _OffSurface:
