@@ -1,5 +1,6 @@
 """The analysis of a map: `fixed_points` and `bifurcations`, and `analyze`, which assembles every part."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -149,7 +150,10 @@ def analyze(scan: Scan, result: ScanResult | None = None) -> Analysis:
 
 def stored_analysis(scan: Scan, result: ScanResult) -> Analysis:
     """Make the analysis that a result keeps, if `scan.stores_analysis`."""
-    return analyze(scan, result) if scan.analysis.wanted else _with_control(scan, {"notes": []})
+    analysis = analyze(scan, result) if scan.analysis.wanted else _with_control(scan, {"notes": []})
+    if scan.space and "modes" not in analysis:
+        warnings.warn(f"No bifurcations are stored. {analysis['notes'][0]}", stacklevel=1)
+    return analysis
 
 
 def closed_forms_alone(scan: Scan) -> Analysis:

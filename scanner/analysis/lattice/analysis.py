@@ -14,7 +14,7 @@ from scanner.analysis.lattice.crossings import (
     turing_points,
 )
 from scanner.analysis.lattice.edge import Edge, edge_through
-from scanner.analysis.lattice.family import LatticeFamily, no_uniform_state
+from scanner.analysis.lattice.family import LatticeFamily, NoTheory
 from scanner.analysis.local import omissions
 from scanner.analysis.local.analysis import LineAnalysis, PlaneAnalysis, cycle_records, local_analysis
 from scanner.analysis.local.arclength import Path
@@ -38,9 +38,10 @@ def lattice_analysis(scan: Scan, budget: TimeBudget) -> Analysis:
 
     No result is read: most of its cycles may be patterns, of which this theory says nothing.
     """
-    if reason := no_uniform_state(scan):
-        return empty_analysis() | {"notes": [reason]}
-    family = LatticeFamily(scan, budget)
+    try:
+        family = LatticeFamily(scan, budget)
+    except NoTheory as reason:  # The scan beside it is still worth having.
+        return empty_analysis() | {"notes": [str(reason)]}
     analysis = local_analysis(family, family.scan, None, (_Line, _Plane))
     for found in analysis["fixed_points"], analysis["cycles"]:
         found[:] = [records.with_dispersion(family, record) for record in found]
@@ -172,7 +173,7 @@ class _Plane(PlaneAnalysis):
             for path in [*plane.lines, *(traced.path for traced in plane.continua)]:
                 self.lost += self._trace_from(path)[1]
             # The edge may also begin on a curve of the uniform mode, which gets a node there.
-            for curve in plane.curves:
+            for curve in (curve for curve in plane.curves if curve.kind != "border_collision"):
                 for place, cycle in self._trace_from(curve.path)[0].items():
                     curve.marks.setdefault(place, Bifurcation(curve.kind, cycle))
         found = super().records()

@@ -26,18 +26,16 @@ ENTRIES_AT_ONCE = 2**16
 SINK, SOURCE, SADDLE, NONHYPERBOLIC = map(TYPES.index, ("sink", "source", "saddle", "nonhyperbolic"))
 
 
-def no_uniform_state(scan: Scan) -> str | None:
-    """Say why a lattice has no uniform state, if it has none."""
-    reason = why_not_uniform(trace(scan.model))
-    return reason and f"{scan.model.name} has no uniform state to analyse, since {reason}."
+class NoTheory(InputError):
+    """A lattice has no uniform state, or no modes by which to judge it."""
 
 
 def uniform_scan(scan: Scan) -> Scan:
     """The scan of the ordinary map that a lattice follows while all its sites are alike."""
-    if reason := no_uniform_state(scan):
-        raise InputError(reason)
-    model, traced = scan.model, trace(scan.model).traced
-    names = [*model.parameters, *model.drivers]
+    model, system = scan.model, trace(scan.model)
+    if reason := why_not_uniform(system):
+        raise NoTheory(f"{model.name} has no uniform state to analyse, since {reason}.")
+    names, traced = [*model.parameters, *model.drivers], system.traced
 
     def function(*state: Any, **values: Any) -> Any:
         given = [jnp.asarray(each, float) for each in (*state, *(values[name] for name in names))]
@@ -59,7 +57,7 @@ class LatticeFamily(Family):
         try:
             self.modes = modes_of(self.lattice)
         except NoSharedModes as cause:
-            raise InputError(f"The uniform state cannot be analysed mode by mode: {cause}") from None
+            raise NoTheory(f"The uniform state cannot be analysed mode by mode: {cause}") from None
         self.mode_map = ModeMap.of(self.lattice)
         self.like_uniform = self.modes.like_uniform(self.mode_map.couplings)
         self.has_modes = not self.like_uniform.all()

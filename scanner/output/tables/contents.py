@@ -60,7 +60,7 @@ def heading_of(scan: Scan) -> str:
 def tables_of(scan: Scan, analysis: results.Analysis) -> list[Table]:
     """Tabulate what `scanner.analysis.api.analyze` found. Its `notes` belong under the tables."""
     axes = sum(len(axis.values) > 1 and axis.name in scan.parameters for axis in scan.axes)
-    if scan.space and "modes" not in analysis:  # It has no uniform state, and nothing was sought.
+    if scan.space and "modes" not in analysis:  # Nothing was sought, and its note says why.
         return []
     local = (point for point in analysis["points"] if "connection" not in point)
     if axes == 0:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from scanner.analysis.results import GLOBAL_KINDS, Analysis, Curve, Point, Resonance
+from scanner.analysis.results import GLOBAL_KINDS, Analysis, Curve, Point, Resonance, load_analysis
 from scanner.errors import InputError, did_you_mean, listing
 from scanner.output.plot.overlays import marks
 from scanner.output.plot.overlays.dashes import DASHES, AlignedDashes
@@ -88,6 +88,8 @@ def _require_plane(dataset: xr.Dataset) -> Analysis:
         raise InputError(
             "The result holds no bifurcation curves. Scan with bifurcations = true in [analysis]."
         )
+    if "space" in tables_of(dataset) and "modes" not in (stored := load_analysis(dataset.attrs)):
+        raise InputError(f"The result holds no bifurcation curves. {stored['notes'][0]}")
     if not (analysis := marks.analysis_to_draw(dataset, 2)):
         raise InputError(f"Bifurcation curves need two axes; this result has {listing(axes_of(dataset))}.")
     return analysis

@@ -7,6 +7,7 @@ import pytest
 
 import scanner
 from dense_lattices import Dense, coupled, nodes
+from scanner.analysis.api import stored_analysis
 from scanner.analysis.lattice.family import LatticeFamily
 from scanner.analysis.local.family import numerics
 from scanner.description.validation import describe
@@ -228,13 +229,13 @@ def test_with_three_variables_the_types_are_those_of_the_whole_jacobian():
     assert set(found) == {0, 1, 2}
 
 
-@pytest.mark.parametrize(
-    ("local", "options", "cause"),
-    [
-        (logistic, {"space": {"sites": 5}, "tangencies": True}, "tangencies is not for a map with a"),
-        (drifting, {"space": {"sites": 40, "boundary": "no-flux"}}, "cannot be analysed mode by mode"),
-    ],
-)
-def test_what_cannot_be_done_over_a_space_is_refused(local, options, cause):
-    with pytest.raises(InputError, match=cause):
-        scanner.bifurcations(coupled(local), {"r": (2, 3)}, start=0.3, **options)
+def test_tangencies_are_refused_over_a_space():
+    with pytest.raises(InputError, match="tangencies is not for a map with a"):
+        scanner.bifurcations(coupled(logistic), {"r": (2, 3)}, start=0.3, space={"sites": 5}, tangencies=True)
+
+
+def test_a_scan_whose_couplings_share_no_modes_warns_that_it_stores_no_bifurcations():
+    space, asked = {"sites": 40, "boundary": "no-flux"}, {"bifurcations": True}
+    scan = describe(coupled(drifting), {"r": [2, 3]}, start=0.3, space=space, analysis=asked)
+    with pytest.warns(UserWarning, match="No bifurcations are stored.*cannot be analysed mode by mode"):
+        assert stored_analysis(scan, None)["points"] == []
