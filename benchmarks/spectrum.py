@@ -1,5 +1,6 @@
 """The spectrum of many variables, beside a plain NumPy loop with LAPACK's QR. Each uses one core."""
 
+import importlib
 import multiprocessing
 import os
 import time
@@ -9,6 +10,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+import xarray as xr
 
 import scanner
 from benchmarks.planes import SAME_EXPONENT, STEPS, TRANSIENT, Setup, require, ring, table
@@ -46,8 +48,9 @@ def with_scanner(cells: int, count: int) -> np.ndarray:
 
 
 def _timed(program: Callable[..., np.ndarray], *arguments: int) -> tuple[float, np.ndarray]:
-    import scanner.api  # noqa: F401  Imports are no part of either time.
-
+    # Imports are no part of either time. xarray makes some when it is first used.
+    importlib.import_module("scanner.api")
+    xr.Dataset({"x": ("i", np.zeros(1))}, {"i": [0]})
     began = time.process_time()
     exponents = program(*arguments)
     return time.process_time() - began, exponents
@@ -62,7 +65,7 @@ def in_new_process(program: Callable[..., np.ndarray], *arguments: int) -> tuple
 
 def report(_: Setup) -> None:
     def rows() -> Iterator[list[str]]:
-        for cells, count in (8, 60), (32, 60), (32, 10):
+        for cells, count in (8, 60), (16, 60), (64, 60), (64, 10):
             (ours, found), (theirs, expected) = (
                 in_new_process(program, cells, count) for program in (with_scanner, with_numpy)
             )

@@ -11,7 +11,7 @@ from scanner.description.validation import describe
 from scanner.engine.classification import classify
 from scanner.engine.launcher import Launcher
 from scanner.models.tracing import trace
-from scanner_kernels.backends import code_cache, selection
+from scanner_kernels.backends import code_cache, cpu, selection
 from scanner_kernels.backends.cpu import CpuProgram
 from scanner_kernels.backends.selection import Backend
 from scanner_kernels.classify.classifier import classifier_kernel
@@ -46,8 +46,11 @@ def bits(found):
 
 
 @pytest.mark.parametrize("name", ["circle", "beetles"])
-def test_narrower_code_gives_the_same_bits(name):
+def test_narrower_and_unoptimised_code_gives_the_same_bits(name, monkeypatch):
     expected = verdicts(name)
+    if name == "beetles":
+        monkeypatch.setattr(cpu, "FEW_CELLS", SCANS[name].cells)
+        monkeypatch.setattr(cpu, "MANY_VARIABLES", 0)
     assert {Regime.PERIODIC, Regime.CHAOTIC, Regime.QUASIPERIODIC} <= set(expected.regime)
     [target, *_] = [*narrower_targets(), None]
     narrow = Backend("narrow", partial(CpuProgram, batch=Batch(2), target=target))

@@ -22,7 +22,7 @@ def awkward(n, random):
     return [0.5 * np.eye(n) + np.eye(n, k=1), *(basis @ core @ np.linalg.inv(basis) for core in cores)]
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 5, 12])
+@pytest.mark.parametrize("n", [1, 2, 3, 5, 13])
 def test_solving_the_spectral_radius_and_qr_in_any_units(n):
     random = np.random.default_rng(n)
     plain = np.array([*random.normal(size=(40, n, n)), *awkward(n, random)])

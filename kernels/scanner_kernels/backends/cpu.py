@@ -26,6 +26,12 @@ CALL_SECONDS = 0.1
 
 FIRST_CALL_STEPS = 2**18
 
+FEW_CELLS, MANY_VARIABLES = 32, 16
+"""For a call of at most so many cells, of a map with more variables than that, it does not pay to optimise
+the stages that carry no long loop."""
+MOST_QUICK_LINES = 2**15
+"""Of IR. Without optimisation each value may take its own place on the stack."""
+
 _FINISHED = -1
 
 _POINTERS = "stages", "queues", "slots", "table", "controls", "room", "inputs", "given", "outputs", "found"
@@ -77,26 +83,33 @@ class CpuProgram:
         self._lanes, self._native = [each.lanes for each in self._batches], self._batches[0].width
         self._narrow = None if batch else CpuProgram(kernel, Batch(self._native), target)
         self._codes: dict[int, _Code] = {}
+        self._quick_codes: dict[int, _Code] = {}
         self._compiling = threading.Lock()
         self._steps_per_call = FIRST_CALL_STEPS
 
-    def prepare(self, stage: int, monitor: Monitor) -> None:
-        """Compile a stage, unless another thread has."""
+    def prepare(self, stage: int, monitor: Monitor, quick: bool = False) -> None:
+        """Compile a stage, unless another thread has. `quick` code is for calls of few cells."""
         kernel, batch, target = self._kernel, self._batches[stage], self._target
+        # On ARM, LLVM selects unoptimised instructions by another method, which no test here runs.
+        quick &= not kernel.stages[stage].carried and target.triple.startswith("x86")
+        codes = self._quick_codes if quick else self._codes
 
         def compiled() -> tuple[dict[str, Any], bytes]:
             with monitor.compiling():
                 assembly = translated(kernel, stage, batch)
-                code = targets.object_code(target.module(with_routines([assembly], batch.width)), target)
+                text = target.module(with_routines([assembly], batch.width))
+                is_quick = quick and text.count("\n") <= MOST_QUICK_LINES
+                code = (targets.quick_object_code if is_quick else targets.object_code)(text, target)
             return {"reads": assembly.reads, "writes": assembly.writes, "room": assembly.room}, code
 
         with self._compiling:
-            if stage not in self._codes:
-                facts, code = code_cache.cached((kernel.name, kernel.system, stage, batch, target), compiled)
+            if stage not in codes:
+                identity = kernel.name, kernel.system, stage, batch, target, quick
+                facts, code = code_cache.cached(identity, compiled)
                 words = np.array(facts["reads"] + facts["writes"], np.int64)
                 loaded, counts = Loaded(code, f"stage{stage}"), map(len, (facts["reads"], facts["writes"]))
                 row = loaded.address, batch.lanes, words.ctypes.data, *counts
-                self._codes[stage] = _Code(row, loaded, words, facts["room"])
+                codes[stage] = _Code(row, loaded, words, facts["room"])
 
     def run(self, work: Work, monitor: Monitor) -> tuple[Fields, int]:
         if self._narrow and work.visits > 1 and work.jobs <= self._native:  # a few long chains
@@ -122,10 +135,11 @@ class CpuProgram:
         sizes = count, words.count + 2, columns, step, len(words.given), len(found)
         state = np.array([*(0 for _ in _POINTERS), *sizes, work.jobs, work.visits, 0, 0, 0], np.int64)
         arrays["stages"][:, 1], known = self._lanes, -1
+        quick = work.jobs * work.visits <= FEW_CELLS and self._kernel.system.dimension > MANY_VARIABLES
 
         while True:
             monitor.check_stop()
-            if known < len(codes := dict(self._codes)):
+            if known < len(codes := (self._quick_codes if quick else {}) | self._codes):
                 known, room = len(codes), max((code.room for code in codes.values()), default=0)
                 arrays["room"] = aligned(room // 8)
                 state[: len(_POINTERS)] = [arrays[name].ctypes.data for name in _POINTERS]
@@ -136,7 +150,7 @@ class CpuProgram:
             if reason == _FINISHED:
                 return words.outputs(work.wanted, arrays["outputs"]), int(state[-1])
             if reason >= 0:
-                self.prepare(reason, monitor)
+                self.prepare(reason, monitor, quick)
             else:
                 growth = min(8, CALL_SECONDS / (time.perf_counter() - began))
                 self._steps_per_call = math.ceil(allowed * growth)

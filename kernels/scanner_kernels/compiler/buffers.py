@@ -7,12 +7,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from scanner_kernels.compiler.arrays import elementwise
-from scanner_kernels.compiler.graph import Buffer, Graph, Node, for_range
+from scanner_kernels.compiler.graph import FORMATS, Buffer, Graph, Node, for_range
 
 Value: TypeAlias = np.ndarray | Buffer
 
 IN_REGISTERS = 24
 """The most elements of a matrix that is kept as separate scalars."""
+MOST_SELECTED = 12
+"""The most elements of a vector among which a computed index chooses by selection. More go through memory."""
+
+
+def is_long_vector(x: np.ndarray) -> bool:
+    """Whether it is a vector of computed numbers that is best indexed in a buffer."""
+    computed = (isinstance(y, Node) and y.type in FORMATS and y.constant is None for y in x.flat)
+    return x.ndim == 1 and len(x) > MOST_SELECTED and all(computed)
 
 
 def needs_buffer(aval: Any) -> bool:

@@ -2,7 +2,7 @@
 
 A value that differs between cells is a few vectors, its parts, and any other stays a scalar. When cells leave
 a loop at different times, the results of each are put aside as it leaves, and its lane then computes values
-that nobody reads. So a loop's body has no masks, except where it writes to memory.
+that nobody reads. So a loop's body has no masks, except where it writes to memory that outlives it.
 
 The function takes a table, the controls, and room for buffers. The table has a row of lanes for each word
 that the function reads, and then one for each that it writes.
@@ -95,6 +95,7 @@ class _CodeGenerator:
         nodes = [node for node in nodes if node in self._live]
         self._batch, self._width, self._parts = batch, batch.width, range(batch.parts)
         self._varying = dataflow.varying_nodes(nodes) if batch.lanes > 1 else set()
+        self._loads_within = dataflow.loads_within(nodes)
         self._names = {node: f"%v{number}" for number, node in enumerate(nodes)}
         self._lines, self._block, self._labels = ["entry:", ""], "entry", 0
         self._defined_at: dict[Node, int] = {}
@@ -309,11 +310,18 @@ class _CodeGenerator:
             return
         kind, value = self.wide(node.type), self._value(node.args[-1], part)
         place = f"ptr {self._address(node, part)}, align {bits_of(node.type) // 8}"
-        if mask:
+        if mask and not self._is_local(node):
             # Volatile, or LLVM would make a masked store, which is very slow on some of AMD's processors.
             old = self._emit(f"load volatile {kind}, {place}")
             value = self._emit(f"select {self.wide('i1')} {mask[part]}, {kind} {value}, {kind} {old}")
         self._lines.append(f"store {kind} {value}, {place}")
+
+    def _is_local(self, store: Node) -> bool:
+        """Whether a cell that has left the loop never reads what is stored, which then needs no mask."""
+        loop = store.scope
+        while loop.parent and self._varying.isdisjoint(loop.conditions):
+            loop = loop.parent
+        return loop in self._loads_within.get(store.detail, ())
 
     def _phis(self, nodes: list[Node]) -> int:
         """Leave a line for the nodes' phis, whose operands are not all printed yet."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from scanner_kernels.compiler.graph import Loop, Node
+from scanner_kernels.compiler.graph import Buffer, Loop, Node
 from scanner_kernels.jaxpr.term_graph import reachable
 
 _ALWAYS_VARYING = {"read", "load", "argument", "call"}
@@ -30,6 +30,16 @@ def live_nodes(nodes: list[Node], results: tuple[Node, ...]) -> set[Node | Loop]
         return [*item.args, item.detail if item.op == "result" else item.scope]
 
     return reachable([*results, *(node for node in nodes if node.op in _EFFECTS)], needs)
+
+
+def loads_within(nodes: list[Node]) -> dict[Buffer, set[Loop]]:
+    """For each buffer of the function's own that is read, the loops that hold every load of it."""
+    holding: dict[Buffer, set[Loop]] = {}
+    for node in nodes:
+        if node.op == "load" and node.detail.argument is None:
+            loops = reachable([node.scope], lambda loop: [loop.parent] if loop.parent else [])
+            holding[node.detail] = holding.get(node.detail, loops) & loops
+    return holding
 
 
 def varying_nodes(nodes: list[Node]) -> set[Node]:

@@ -196,6 +196,7 @@ class Graph:
     def __init__(self) -> None:
         self.root = self._scope = Loop()
         self._made: dict[tuple[Any, ...], Node] = {}
+        self._stored: dict[tuple[Node, ...], Buffer] = {}
 
     def constant(self, value: float, type: str) -> Node:
         if type in FORMATS:
@@ -213,7 +214,7 @@ class Graph:
         key = (op, type, detail, *args)
         if (node := self._made.get(key)) is None:
             if (node := self._simplified(op, type, args)) is None:
-                scope = max((arg.scope for arg in args), key=lambda loop: loop.depth, default=self.root)
+                scope = self._scope_of(args)
                 scope.body.append(node := Node(self, op, type, args, detail, scope))
             self._made[key] = node
         return node
@@ -222,6 +223,17 @@ class Graph:
         """Append an operation on memory, which keeps its place."""
         self._scope.body.append(node := Node(self, op, type, args, detail, self._scope))
         return node
+
+    def in_memory(self, nodes: Sequence[Node]) -> Buffer:
+        """Return a buffer of these nodes, only to be read. It is filled as soon as they are all known."""
+        if (key := tuple(nodes)) not in self._stored:
+            scope, buffer = self._scope_of(nodes), Buffer(nodes[0].type, (len(nodes),))
+            for k, node in enumerate(nodes):
+                scope.body.append(
+                    Node(self, "store", node.type, (self.constant(k, "i32"), node), buffer, scope)
+                )
+            self._stored[key] = buffer
+        return self._stored[key]
 
     def loop(
         self, enter: Node, first: Sequence[Node], body: Callable[[list[Node]], tuple[Sequence[Node], Node]]
@@ -237,6 +249,10 @@ class Graph:
             loop.results.append(Node(self, "result", carried.type, carried.args, loop, outer))
         outer.body.append(loop)
         return loop.results
+
+    def _scope_of(self, nodes: Sequence[Node]) -> Loop:
+        """The outermost loop in which all of them are known."""
+        return max((node.scope for node in nodes), key=lambda loop: loop.depth, default=self.root)
 
     def _simplified(self, op: str, type: str, args: tuple[Node, ...]) -> Node | None:
         """Constant folding and algebraic identities: something cheaper with the same value, or None."""

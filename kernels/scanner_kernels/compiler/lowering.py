@@ -141,6 +141,8 @@ class Lowering:
 
     def _slice(self, x: Value, starts: Sequence[Node], sizes: Sequence[int], dtype: np.dtype) -> np.ndarray:
         corner = _corner(starts, x.shape, sizes, dtype)
+        if isinstance(x, np.ndarray) and buffers.is_long_vector(x) and corner[0].constant is None:
+            x = self.graph.in_memory(x.tolist())
         if isinstance(x, Buffer):
             return buffers.load(self.graph, x, corner, sizes)
         return indexing.dynamic_slice(x, corner, sizes)
