@@ -48,11 +48,11 @@ def batch_for(system: Map, carried: int, target: Target) -> Batch:
         return batch(2 if size <= SHORT_STEP or held < target.registers * 5 // 8 else 1, lead=10)
     if size > LONG_STEP:
         return batch(2, lead=60, reloads=True)
+    if target.vector_bytes == 64 and held > 1 and size <= SHORT_STEP and (functions or carried > 1):
+        return batch(4 if held <= (3 if functions else 4) else 3, lead=12)  # The constants fit in registers.
     if not functions:  # With no polynomial to wait for, spilling the state costs more than it hides.
         parts = 2 if size > 32 else min(round(target.registers * 0.65 / held), MOST_PARTS)
         return batch(parts, lead=max(12, 2 * size), reloads=True)
     if size > SHORT_STEP:
         return batch(4, lead=4)
-    if target.vector_bytes == 64 and held > 1:  # It has registers for the constants too.
-        return batch(4 if carried == 1 else 3, lead=12)
     return batch(MOST_PARTS if held == 1 else 4 if held <= 3 else 3, lead=12, reloads=carried == 1)

@@ -87,7 +87,7 @@ def classifier_kernel(system: System, with_area: bool = False) -> Kernel:
         Stage(classify_aperiodic),
         Stage(confirm_neutral_cycle),
         Stage(rule_out_drift, carried=2),
-        Stage(confirm_recurrence, carried=2),
+        Stage(confirm_recurrence),  # Few cells wait long, and most lanes of a wide batch would idle.
         Stage(end_without_attractor),
     )
     found = "regime", "doubt", "period", "mle", "mle_error", "state", "lost", "clock", "peak", "rates"
