@@ -13,10 +13,8 @@ from jax.numpy import exp
 import scanner
 from benchmarks.hand_maps import FAST
 from benchmarks.planes import MAX_PERIOD, RECURRENCE, SAME_EXPONENT, STEPS, TRANSIENT, Setup, table
-from benchmarks.whole_job import agreement, timed
+from benchmarks.whole_job import SHIFTS, agreement, timed
 
-RESCALINGS = 1, 16
-"""The steps after which the baseline rescales its tangent: as the suite's does, and as the product does."""
 PREY_DISPERSAL, CONVERSION = 0.02, 2.5
 
 
@@ -90,6 +88,10 @@ class Lattice:
     """Of each variable at the start."""
     react: Callable[..., None]
     dispersal: Callable[[float], list[float]]
+    strides: tuple[int, ...] = (16,)
+    """The steps after which the baseline rescales its tangent. The product takes 16, and the suite's peer 1."""
+    multistable: bool = False
+    """Whether, in many cells, rounding decides which pattern a chaotic transient ends on."""
 
     def scan(self, setup: Setup) -> Any:
         number = "i" if len(self.sites) == 1 else f"({self.sites[1]}*i + j)"
@@ -181,6 +183,8 @@ LATTICES = (
         (0.4,),
         react_quadratic,
         lambda e: [e / 2],
+        strides=(1, 16),
+        multistable=True,
     ),
     _predators("ring", "Predator and prey on a ring of 256", (256,), 32),
     _predators("sheet", "Predator and prey on 100 × 100 sites", (100, 100), 8),
@@ -188,22 +192,21 @@ LATTICES = (
 
 
 def report(setup: Setup) -> None:
-    def rows() -> Iterator[list[str]]:
-        for lattice in LATTICES:
-            if setup.rows and lattice.row not in setup.rows:
-                continue
-            baseline = lattice.with_numba()
-            result, _ = lattice.scan(setup), baseline(1, cells=1)
-            seconds = timed(setup.repeats, partial(lattice.scan, setup))[0]
-            # A lattice has many attractors. The second run also shows where rounding chooses among them.
-            (slow, _, answer), (fast, _, (period, mle)) = (
-                timed(1, partial(baseline, stride, shift))
-                for stride, shift in zip(RESCALINGS, (0, 1e-14), strict=True)
-            )
-            steady = (period == answer[0]) & (abs(mle - answer[1]) < SAME_EXPONENT)
-            share = f"{agreement(result, answer, lattice.name, steady)} of the steady {steady.mean():.0%}"
-            ratios = (f"{theirs / seconds:.1f}×" for theirs in (slow, fast))
-            yield [lattice.name, str(result.mle.size), f"{seconds:.2f}", *ratios, share]
+    def rows(lattice: Lattice) -> Iterator[list[str]]:
+        baseline = lattice.with_numba()
+        result, _ = lattice.scan(setup), baseline(1, cells=1)
+        seconds = timed(setup.repeats, partial(lattice.scan, setup))[0]
+        for stride in lattice.strides:
+            theirs, _, answer = timed(1, partial(baseline, stride))
+            steady = np.ones(result.mle.size, bool)
+            for shift in SHIFTS if lattice.multistable else ():
+                period, mle = baseline(stride, shift)
+                steady &= (period == answer[0]) & (abs(mle - answer[1]) < SAME_EXPONENT)
+            share = agreement(result, answer, lattice.name, steady)
+            share += f" of the {steady.mean():.0%} that rounding does not decide" * lattice.multistable
+            times = f"{seconds:.2f}", f"{theirs:.2f}", f"{theirs / seconds:.1f}×"
+            yield [lattice.name, str(result.mle.size), str(stride), *times, share]
 
-    peers = (f"Faster than Numba, rescaling every {stride}" for stride in RESCALINGS)
-    table("Lattices, warm", ["Plane", "Cells", "Seconds", *peers, "Cells agree"], rows())
+    header = ["Plane", "Cells", "Numba rescales after", "Seconds", "Numba", "Ratio", "Cells agree"]
+    chosen = (each for each in LATTICES if each.row in (setup.rows or [each.row]))
+    table("Lattices, warm", header, (row for each in chosen for row in rows(each)))

@@ -17,6 +17,9 @@ Answer = tuple[np.ndarray | None, np.ndarray]
 SMALLER = 4
 """The slowest peers scan the same ranges with this many times fewer points on each axis."""
 
+SHIFTS = 1e-14, -1e-14, 1e-13
+"""Changes in the last digits, which an answer that rounding does not decide must survive."""
+
 
 def agreement(ours: xr.Dataset, theirs: Answer, what: str, steady: Any = True) -> str:
     """The share of cells with the same exponent, or none, and with any period that the peer found.
@@ -71,7 +74,7 @@ def report(setup: Setup) -> None:
             ratios.append(theirs[0] / ours[0])
             steady: Any = True
             if plane.multistable:  # only where Numba's own answer survives a change in the last digits
-                for shift in 1e-14, -1e-14, 1e-13:
+                for shift in SHIFTS:
                     period, mle = scan(points, shift)
                     steady &= (period == theirs[2][0]) & (abs(mle - theirs[2][1]) < SAME_EXPONENT)
             share = agreement(result, theirs[2], f"{plane.name} with Numba", steady)
