@@ -89,7 +89,7 @@ class Lattice:
     react: Callable[..., None]
     dispersal: Callable[[float], list[float]]
     strides: tuple[int, ...] = (16,)
-    """The steps after which the baseline rescales its tangent. The product takes 16, and the suite's peer 1."""
+    """The steps after which the baseline rescales its tangent. The product takes 16, the suite's peer 1."""
     multistable: bool = False
     """Whether, in many cells, rounding decides which pattern a chaotic transient ends on."""
 

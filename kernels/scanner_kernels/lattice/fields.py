@@ -68,7 +68,8 @@ def over_sites(
 
 def mean(f: Array) -> Array:
     """The mean, which for equal numbers is that number exactly."""
-    return f[0] + (f - f[0]).mean()
+    reference = jnp.where(jnp.isfinite(f[0]), f[0], 0)
+    return reference + (f - reference).mean()
 
 
 def _key(operation: Operation) -> str:

@@ -1,8 +1,8 @@
 """Stepping many orbits of a lattice: the interface that the compiled stepper and XLA's share.
 
 Arrays are NumPy's, with the cells along their first axis, and none that is given is changed. A state has the
-shape (variable, site). A cell's bits depend neither on the other cells, nor on how its steps are cut into
-calls.
+shape (variable, site). A cell's bits do not depend on the other cells, nor a compiled orbit's on which calls
+took its steps.
 """
 
 import math
@@ -24,6 +24,7 @@ SAFE_EXPONENT = 0.9
 """A tangent that uses more than this share of the range of exponents may have lost its smaller parts."""
 
 SUMMARIES = "mean", "min", "max", "variance"
+"""A NaN at any site shows in the mean and the variance. The other two pass it over."""
 
 
 class Orbits(NamedTuple):
@@ -105,7 +106,7 @@ class Growth:
 
 
 class Steps(NamedTuple):
-    """How the steps of a call are cut up. The last stretch may be shorter, and so may any's last stride."""
+    """How the steps of a call are cut up. The last stretch may be shorter, as may a stretch's last stride."""
 
     total: int
     stretch: int

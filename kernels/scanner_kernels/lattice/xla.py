@@ -163,4 +163,11 @@ def _run_cell(
 
 
 def _summaries(f: Array) -> Array:
-    return jnp.stack([mean(f), f.min(), f.max(), jnp.square(f - mean(f)).mean()])
+    return jnp.stack(
+        [
+            mean(f),
+            f.min(where=f == f, initial=np.inf),
+            f.max(where=f == f, initial=-np.inf),
+            jnp.square(f - mean(f)).mean(),
+        ]
+    )

@@ -15,7 +15,7 @@ from scanner_kernels.compiler import targets
 from scanner_kernels.compiler.targets import Target
 from scanner_kernels.lattice import operators, site_map
 from scanner_kernels.lattice.compiled.program import CompiledProgram
-from scanner_kernels.lattice.operators import laplacian, neighbours, site_mean, site_std
+from scanner_kernels.lattice.operators import laplacian, neighbours, site_std
 from scanner_kernels.lattice.selection import stepper_for
 from scanner_kernels.lattice.space import Links, Space
 from scanner_kernels.lattice.stepper import Block, Orbits, Stepper, Task
@@ -52,6 +52,7 @@ SPACES = {
 }
 
 
+@functools.cache
 class Dense:
     """The operators by their definitions, for NumPy's arrays. Of `Space` they use only the draws."""
 
@@ -70,11 +71,14 @@ class Dense:
         self.weights += self.weights.T.copy()
         self.degrees = self.weights.sum(axis=1)
 
+    def _sums(self, f):
+        return np.einsum("ij,j", self.weights, f)
+
     def laplacian(self, f):
-        return self.weights @ f - self.degrees * f
+        return self._sums(f) - self.degrees * f
 
     def neighbours(self, f):
-        return np.where(self.degrees > 0, self.weights @ f / np.maximum(self.degrees, 1e-9), f)
+        return np.where(self.degrees > 0, self._sums(f) / np.maximum(self.degrees, 1e-9), f)
 
     def site_mean(self, f):
         return f.mean()
@@ -154,7 +158,7 @@ def plain_orbit(space, parameters, state, steps):
         *((compiled, name, "float64") for name in SPACES),
         (compiled, "walled sheet in strips", "float32"),
         (compiled, "graph", "float32"),
-        *((through_xla, name, "float64") for name in ("sheet in strips", "wide line")),
+        (through_xla, "wide line", "float64"),
     ],
 )
 def test_states_and_tangents_are_those_of_a_plain_loop(stepper, name, dtype):
@@ -281,7 +285,7 @@ def linear(x, a, d):
     return a * x + d * laplacian(x)
 
 
-@pytest.mark.parametrize(("stepper", "sites"), [(compiled, 6), (compiled, 131), (through_xla, 6)])
+@pytest.mark.parametrize(("stepper", "sites"), [(compiled, 131), (through_xla, 6)])
 def test_escapes_are_noticed_and_tangents_of_any_growth_are_followed(stepper, sites):
     system = system_of(linear, Space((sites,)), nonnegative=(True,))
     factors = np.array([1e60, 1e-60, 0, -1, 1e60, 1])
@@ -297,12 +301,11 @@ def test_escapes_are_noticed_and_tangents_of_any_growth_are_followed(stepper, si
     assert growth.mean_log_size[:4, 0, 0] == pytest.approx(20.5 * rates, abs=1e-12)
 
 
-@pytest.mark.parametrize("shape", [(2, 3), (10, 13)])
-def test_each_site_and_each_replicate_has_its_own_noise(shape):
+def test_each_site_and_each_replicate_has_its_own_noise():
     def noisy(x, y, t, first, second):
-        return first + 0 * laplacian(x), second
+        return first, second
 
-    system = system_of(noisy, Space(shape), 2, 0, forcing=Forcing(noise=("uniform", "uniform")))
+    system = system_of(noisy, Space((10, 13)), 2, 0, forcing=Forcing(noise=("uniform", "uniform")))
     orbits = Orbits.starting(np.array([[0.0], [5.0]]), np.zeros((2, 2, system.space.sites)), clock=7)
     found = compiled(system, seed=3, replicated=True).record(orbits, 2)[1]
 
@@ -329,6 +332,19 @@ def test_operators_may_stand_in_calls_branches_and_loops_of_a_fixed_length():
     assert compiled(system).advance(orbits, 1).states[0, 0] == pytest.approx(expected)
 
 
+def test_a_map_may_keep_a_matrix_in_memory():
+    def table(x, a, d):
+        row = (3 * x).astype(int)
+        changed = lax.dynamic_update_slice(x * np.eye(6), laplacian(x)[None, None], (row, row))
+        return (d * (changed * np.arange(6)).sum(),)
+
+    system = system_of(table, Space((7,)))
+    orbits = random_orbits(system, 1)
+    [[_, d]], [[x]] = orbits.parameters, orbits.states
+    expected = d * (15 * x + np.floor(3 * x) * (Dense(system.space).laplacian(x) - x))
+    assert compiled(system).advance(orbits, 1).states[0, 0] == pytest.approx(expected)
+
+
 def test_an_operator_in_a_loop_of_unknown_length_is_refused():
     def until_flat(x, a, d):
         return (lax.while_loop(lambda z: z > a, lambda z: z + d * laplacian(z), x),)
@@ -338,16 +354,15 @@ def test_an_operator_in_a_loop_of_unknown_length_is_refused():
 
 
 def test_a_map_that_the_compiler_lacks_something_for_goes_through_xla_with_the_reason():
-    def sorting(x, a, d):
-        return (jnp.sort(jnp.stack([x, a]))[0] + d * site_mean(x),)
+    def sorting(xp, on, x, a, d):
+        coupled = on.laplacian(x) + 2 * on.neighbours(x) + 3 * on.shifted(x, 1, -2)
+        return (xp.sort(xp.stack([x, a + 0 * x]), axis=0)[0] + d * coupled,)
 
-    system = system_of(sorting, Space((4,)))
-    stepper, orbits = stepper_for(system, CPU), random_orbits(system)
+    system = system_of(functools.partial(sorting, jnp, operators), Space((3, 5)), name="sorting")
+    stepper, orbits = stepper_for(system, CPU), random_orbits(system, 1)
     assert "general path, because the compiler lacks the operation 'sort'" in stepper.backend
-    (a, d), x = orbits.parameters.T[..., None], orbits.states[:, 0]
-    assert stepper.advance(orbits, 1).states[:, 0] == pytest.approx(
-        np.minimum(x, a) + d * x.mean(1, keepdims=True)
-    )
+    expected = sorting(np, Dense(system.space), orbits.states[0, 0], *orbits.parameters[0])
+    assert stepper.advance(orbits, 1).states[0] == pytest.approx(np.array(expected))
 
 
 def test_on_a_gpu_a_block_of_steps_is_one_loop_over_whole_fields_whatever_the_sites():

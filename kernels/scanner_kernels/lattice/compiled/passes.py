@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 
 from scanner_kernels.compiler import buffers
@@ -46,14 +47,14 @@ class Value:
 
 
 class Passes:
-    """The passes of a flat jaxpr whose first `own` arguments are a site's. There are at least `least`."""
+    """The passes of a flat jaxpr whose first `own` arguments are a site's. There are at least two."""
 
-    def __init__(self, traced: Traced, own: int, least: int = 1) -> None:
+    def __init__(self, traced: Traced, own: int) -> None:
         self.arguments = [Value(type, is_field=k < own) for k, type in enumerate(argument_types(traced))]
         self._values = list(self.arguments)
         self.results = interpret(traced, self.arguments, self._add, self._constant)
         self.couplings = [value for value in self._values if value.name in COUPLINGS]
-        self.last = max(least - 1, *(value.level for value in self.results))
+        self.last = max(1, *(value.level for value in self.results))
         self.stored: list[list[Value]] = [[] for _ in range(self.last + 1)]
         """What each pass stores."""
         self._needed: list[list[Value]] = [[] for _ in self.stored]
@@ -67,7 +68,7 @@ class Passes:
         load: Callable[[Value], np.ndarray],
         operator: Callable[[Value], Node],
     ) -> Mapping[Value, np.ndarray]:
-        """Lower one pass at one site. Only the first reads the site's own arguments."""
+        """Lower one pass at one site. Only the first has the site's own arguments."""
         known = {value: np.array(node) for value, node in zip(self.arguments, arguments, strict=True) if node}
         for value in self._needed[level]:
             if value in known:
@@ -85,7 +86,9 @@ class Passes:
         return known
 
     def _constant(self, constant: Any, type: Any) -> Value:
-        self._values.append(Value(type or constant, constant=constant))
+        self._values.append(
+            Value(type or jax.ShapeDtypeStruct(constant.shape, constant.dtype), constant=constant)
+        )
         return self._values[-1]
 
     def _add(self, operation: Operation, operands: list[Value]) -> list[Value]:

@@ -1,12 +1,13 @@
 """The function that does a task: for each group of cells, for each stretch, for each step, the passes.
 
 Within a stride the last pass of a step goes straight on into the first of the next, so the state itself is
-not stored. That first pass has two sets of fields, which are used in turn.
+not stored. That first pass writes to its two sets of fields in turn.
 """
 
 import functools
+import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -19,81 +20,16 @@ from scanner_kernels.compiler.lowering import Lowering
 from scanner_kernels.lattice import site_map
 from scanner_kernels.lattice.compiled import couplings
 from scanner_kernels.lattice.compiled.layout import Layout
-from scanner_kernels.lattice.compiled.passes import Passes, Value
+from scanner_kernels.lattice.compiled.local_function import LocalFunction
+from scanner_kernels.lattice.compiled.passes import Passes
 from scanner_kernels.lattice.compiled.sweeps import Array, Site, Sweeps, branch, larger, smaller
 from scanner_kernels.lattice.compiled.transfers import Transfers
-from scanner_kernels.lattice.operators import SITE_VALUES
 from scanner_kernels.lattice.site_map import Logs
 from scanner_kernels.lattice.stepper import Block, Outcome, Task
 from scanner_kernels.lattice.system import LatticeSystem
 
 PLAIN = "advance", "gaps", "states"
 """The tasks that share one function, which is told at each call which to do."""
-
-
-class _Function:
-    """A local function, with the fields that its passes store."""
-
-    def __init__(self, passes: Passes, sweeps: Sweeps, lowering: Lowering, unrolled: int) -> None:
-        self.passes, self._sweeps, self._lowering, self._unrolled = passes, sweeps, lowering, unrolled
-        self._fields = self._allocated(passes.stored[0])
-        self.span = len([x for each in self._fields.values() for x in each]) * sweeps.layout.field_size
-        """From the first pass's fields to its second set."""
-        self._allocated(passes.stored[0])
-        self._fields |= self._allocated([each for stored in passes.stored[1:] for each in stored])
-
-    def first_pass(self, site: Site, own: Sequence[Node], setting: Sequence[Node], side: Node) -> list[Node]:
-        """Do the first pass at a site, into the fields at this `side`. Returns any results."""
-        return self._pass(0, site, [*own, *setting], side, {})
-
-    def later_passes(self, setting: Sequence[Node], side: Node) -> Callable[[Site], list[Node]]:
-        """Sweep with all but the first pass and the last. Returns what does the last at a site."""
-        readers: dict[Value, couplings.Reader] = {}
-        arguments = [*[None] * (len(self.passes.arguments) - len(setting)), *setting]
-        for level in range(1, self.passes.last + 1):
-            due = [each for each in self.passes.couplings if each.level == level]
-            readers |= couplings.prepared(self._sweeps, due, lambda value: self._arrays(value, side)[0])
-            if level < self.passes.last:
-                body = functools.partial(self._pass, level, arguments=arguments, side=side, readers=readers)
-                self._sweeps.sweep(body, unrolled=self._unrolled)
-        return lambda site: self._pass(self.passes.last, site, arguments, side, readers)
-
-    def _allocated(self, values: Sequence[Value]) -> dict[Value, list[Array]]:
-        return {each: [self._sweeps.field() for _ in np.ndindex(each.type.shape)] for each in values}
-
-    def _arrays(self, value: Value, side: Node) -> list[Array]:
-        return [field + side if value.level == 0 else field for field in self._fields[value]]
-
-    def _pass(
-        self,
-        level: int,
-        site: Site,
-        arguments: Sequence[Node | None],
-        side: Node,
-        readers: Mapping[Value, couplings.Reader],
-    ) -> list[Node]:
-        def load(value: Value) -> np.ndarray:
-            elements = [(field + site.place).shared() for field in self._arrays(value, side)]
-            return np.array(elements, object).reshape(value.type.shape)
-
-        def apply(value: Value) -> Node:
-            if value.name in SITE_VALUES:
-                return couplings.site_value(self._sweeps, value, site)
-            return readers[value](site)
-
-        known = self.passes.evaluate(level, self._lowering, arguments, load, apply)
-        for value in self.passes.stored[level]:
-            for field, node in zip(self._arrays(value, side), known[value].flat, strict=True):
-                (field + site.place).set_vector(_without_negation(node))
-        return [known[each].item() for each in self.passes.results if level == self.passes.last]
-
-
-def _without_negation(node: Node) -> Node:
-    """For −(a b), a product whose outer factor has the sign. A store, unlike a sum, cannot absorb that."""
-    if node.op != "fneg" or node.args[0].op != "fmul":
-        return node
-    outer, inner = sorted(node.args[0].args, key=lambda factor: factor.scope.depth)
-    return -outer * inner
 
 
 def _parts(count: Node, size: Operand) -> Node:
@@ -111,15 +47,15 @@ class Procedure:
     def __init__(self, system: LatticeSystem, task: Task, unrolled: int) -> None:
         self._system, self._task, self._pushes = system, task, task.kind == "push"
         self._own = system.dimension * (1 + self._pushes)
-        functions = [Passes(site_map.step(system, self._pushes), self._own, least=2)]
+        functions = [Passes(site_map.step(system, self._pushes), self._own)]
         if task.observables:
-            functions.append(Passes(site_map.observation(system, task.observables), self._own, least=2))
+            functions.append(Passes(site_map.observation(system, task.observables), self._own))
         due = [coupling for each in functions for coupling in each.couplings]
         self.offsets = [offset for each in due for offset in couplings.offsets_of(system.space, each)]
         self.sweeps = sweeps = Sweeps(Layout(system.space, system.dtype, self.offsets))
         self._unrolled, lowering = unrolled, lowering_for(system, sweeps.graph)
         self._step, *self._observation = (
-            _Function(each, sweeps, lowering, self._unrolled) for each in functions
+            LocalFunction(each, sweeps, lowering, self._unrolled) for each in functions
         )
 
         sizes, real = sweeps.argument("i32"), sweeps.real
@@ -149,12 +85,10 @@ class Procedure:
             return orbit(lane) + (cell(lane) * (self._stretches - 1) + stretch) * self._copies
 
         sweeps.repeat(sweeps.lanes.cells, note_cell)
-        counts = self._system.parameter_count, 2, 1, n
+        arrays = given.parameters, given.keys, given.clock, given.weights
         fixed, key, [clock], self._weights = (
             Transfers(sweeps, array, cell).numbers(count)
-            for array, count in zip(
-                (given.parameters, given.keys, given.clock, given.weights), counts, strict=True
-            )
+            for array, count in zip(arrays, (self._system.parameter_count, 2, 1, n), strict=True)
         )
         self._setting = lambda t: [*fixed, clock + t.cast("trunc", "i32"), *key]
         Transfers(sweeps, given.states, cell).read_fields(self._states, n)
@@ -235,10 +169,8 @@ class Procedure:
                 return [lowered(least, image), *sums, *map(larger, totals[n:], map(abs, image))]
 
             [least] = branch(t + 1 < end, lambda: sweep(go_on, least), least)
-            return [
-                other_side,
-                *branch(end.equals(t + 1), lambda: sweep(finish, least, *zeros), least, *zeros),
-            ]
+            found = branch(end.equals(t + 1), lambda: sweep(finish, least, *zeros), least, *zeros)
+            return [other_side, *found]
 
         sweep(begin)
         return for_range(first, end, one_step, sweeps.integer(0), least, *zeros)[1:]
@@ -249,12 +181,10 @@ class Procedure:
 
         def one_stride(k: Node, least: Node, shrink: Node, *carried: Node) -> list[Node]:
             begin = first + k * self._stride
-            least, *totals = self._advance(
-                begin, (begin + self._stride).apply("llvm.smin", end), least, shrink
-            )
-            size = sweeps.joined(
-                operator.add, functools.reduce(operator.add, map(operator.mul, self._weights, totals))
-            )
+            stop = (begin + self._stride).apply("llvm.smin", end)
+            least, *totals = self._advance(begin, stop, least, shrink)
+            weighted = map(operator.mul, self._weights, totals)
+            size = sweeps.joined(operator.add, functools.reduce(operator.add, weighted))
             logs = self._call(lambda size, *logs: Logs(*logs).rescaled(size), size, *carried[:words])
             return [least, *logs, *map(larger, carried[words:], totals[n:])]
 
@@ -268,7 +198,7 @@ class Procedure:
     def _moments(self, k: int) -> tuple[Node, Node]:
         """Of a variable."""
         sweeps, row = self.sweeps, self.sweeps.row(self._states, k)
-        first = sweeps.of_cell(row)
+        first = sweeps.reference(row)
 
         def gather(site: Site, *sums: Node) -> list[Node]:
             return sweeps.added_powers(sums, self._difference(k, (row + site.start).vector(), first), site)
@@ -277,12 +207,9 @@ class Procedure:
 
     def _difference(self, k: int, a: Node, b: Node) -> Node:
         """Of two values of a variable."""
-        circle = self._system.wrap[k]
-        return (
-            a - b
-            if circle is None
-            else self._call(functools.partial(site_map.difference, circle=circle), a, b)[0]
-        )
+        if (circle := self._system.wrap[k]) is None:
+            return a - b
+        return self._call(functools.partial(site_map.difference, circle=circle), a, b)[0]
 
     def _gap(self) -> Node:
         def widen(site: Site, widest: Node) -> list[Node]:
@@ -311,13 +238,13 @@ class Procedure:
             )
 
     def _summaries(self, row: Array) -> list[Node]:
-        sweeps, first = self.sweeps, self.sweeps.of_cell(row)
+        sweeps, first = self.sweeps, self.sweeps.reference(row)
 
         def gather(site: Site, low: Node, high: Node, total: Node, squares: Node) -> list[Node]:
             f = (row + site.start).vector()
             return [smaller(low, f), larger(high, f), *sweeps.added_powers([total, squares], f - first, site)]
 
-        low, high, *sums = sweeps.sweep(gather, first, first, sweeps.constant(0), sweeps.constant(0))
+        low, high, *sums = sweeps.sweep(gather, *map(sweeps.constant, (math.inf, -math.inf, 0, 0)))
         mean, variance = sweeps.moments(sums, first)
         return [mean, sweeps.joined(smaller, low), sweeps.joined(larger, high), variance]
 

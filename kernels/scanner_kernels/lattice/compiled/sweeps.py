@@ -1,5 +1,6 @@
 """Loops over the sites, and the memory that they work on, as parts of a graph."""
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scanner_kernels.compiler import dataflow
-from scanner_kernels.compiler.graph import Buffer, Graph, Node, fma, for_range, select
+from scanner_kernels.compiler.graph import Buffer, Graph, Loop, Node, for_range, select
 from scanner_kernels.compiler.primitives import type_of
 from scanner_kernels.lattice.compiled.layout import Layout
 
@@ -141,7 +142,7 @@ class Sweeps:
 
     def added(self, total: Node, term: Node, site: Site) -> Node:
         """A running sum over the sites, in which each counts once."""
-        return fma(term, site.new, total)
+        return select(site.new > 0, total + term, total)
 
     def sweep(self, body: Callable[..., Any], *carried: Node, unrolled: int = 1) -> list[Node]:
         """Call `body(site, *carried)` for every vector. It returns the next values of all that is carried.
@@ -167,17 +168,22 @@ class Sweeps:
     def repeat(self, count: int, body: Callable[..., Any], *carried: Node) -> list[Node]:
         return for_range(0, self.integer(count), body, *carried)
 
+    def reference(self, first: Array) -> Node:
+        """The number from which a field's offsets are taken: its first site's, or 0 if that is not finite."""
+        value = self.of_cell(first)
+        return select(abs(value) < math.inf, value, 0)
+
     def added_powers(self, sums: Sequence[Node], offset: Node, site: Site) -> list[Node]:
-        """The running sums of a field's offsets from its first site, and of their squares."""
+        """The running sums of a field's offsets from its reference, and of their squares."""
         return [self.added(sums[0], offset, site), self.added(sums[1], offset * offset, site)]
 
-    def moments(self, sums: Sequence[Node], first: Node) -> tuple[Node, Node]:
+    def moments(self, sums: Sequence[Node], reference: Node) -> tuple[Node, Node]:
         """The mean and the variance, from those sums. For equal numbers both are exact."""
         mean, square = (self.joined(operator.add, each) / self.layout.space.sites for each in sums)
-        return first + mean, abs(square - mean * mean)
+        return reference + mean, abs(square - mean * mean)
 
     def mean_of(self, field: Array) -> Node:
-        first, zero = self.of_cell(field + self.layout.first_place), self.constant(0)
+        first, zero = self.reference(field + self.layout.first_place), self.constant(0)
 
         def add(site: Site, *sums: Node) -> list[Node]:
             return self.added_powers(sums, (field + site.place).vector() - first, site)
@@ -199,6 +205,10 @@ def branch(condition: Node, body: Callable[[], Sequence[Node] | None], *otherwis
 
 
 def _interleave(body: list[Any]) -> None:
-    """Put a loop's body in order of time, so that the work on one vector fills the latencies of another."""
-    if all(isinstance(item, Node) for item in body):
+    """Put a loop's body in order of time, so that the work on one vector fills the latencies of another.
+
+    That takes no account of the map's own loops, nor of its buffers, which it both writes and reads.
+    """
+    own = (isinstance(item, Loop) or (isinstance(item.detail, Buffer) and item.detail.shape) for item in body)
+    if not any(own):
         body.sort(key=dataflow.schedule(body).__getitem__)
