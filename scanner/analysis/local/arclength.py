@@ -57,6 +57,8 @@ UNRESOLVED = 10 * AT_ONE
 """With a weak multiplier this near 1, rounding moves the state more than a step does."""
 LOCATED = 1e-14
 """The tolerance of a root: as a fraction of one step, and in the function, whose rounding is this large."""
+SIMPLE_ROOT = 8
+"""Evaluations that are ample for a simple root of a smooth function, within one step."""
 
 
 class Node(NamedTuple):
@@ -118,12 +120,18 @@ class Path:
         cycle = self.equations.family.cycle(self.equations.period, guess, pieces)
         return Node(cycle, tangent, trace) if cycle.defined else a
 
-    def root(self, function: Callable[[Node], float], low: float, high: float) -> float:
-        """Locate the place between two others at which a function changes sign."""
+    def root(
+        self, function: Callable[[Node], float], low: float, high: float, noise: float = LOCATED
+    ) -> float:
+        """Locate the place between two others at which a function changes sign.
+
+        If that takes longer than a simple root does, any value within the function's `noise` is taken for 0.
+        """
+        evaluations = itertools.count(1)
 
         def value(place: float) -> float:
             found = function(self.at(place))
-            return found if abs(found) > LOCATED else 0.0
+            return found if abs(found) > (LOCATED if next(evaluations) <= SIMPLE_ROOT else noise) else 0.0
 
         return find_root(value, low, high, LOCATED)
 
@@ -426,7 +434,9 @@ def _first_exit(segment: Path, window: Window) -> tuple[float, End] | None:
                 return node.cycle.clearance[passed].min()
             return _margins(segment.equations, node, window)[end]
 
-        return segment.root(margin, 0, 1) if margin(segment.nodes[0]) > 0 else 0.0
+        # A path meets a face where another crosses it, and there its points have only half their digits.
+        noise = ON_EDGE if end is End.DOMAIN else LOCATED
+        return segment.root(margin, 0, 1, noise) if margin(segment.nodes[0]) > 0 else 0.0
 
     places = {end: crossing(end) for end, margin in margins.items() if margin < -ON_EDGE}
     # max(0, x) has a corner on the edge of the domain, and there the domain's end is the one to report.
