@@ -35,6 +35,7 @@ PARTS = {
     "lattices": "lattices:report",
     "wait": "wait:report",
     "explorer": "explorer:report",
+    "notebook": "wait:report_notebook",
     "startup": "startup:report",
     "compiling": "startup:report_compiling",
     "theory": "theory:report",

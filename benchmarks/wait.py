@@ -105,6 +105,33 @@ def measure(row: Row, folder: Path, repeats: int) -> tuple[float, float]:
     return ours, imports
 
 
+NOTEBOOK = """
+import time
+def lap(began=[time.perf_counter()]):
+    print(time.perf_counter() - began[0])
+    began[0] = time.perf_counter()
+import scanner
+result = scanner.scan("holling_tanner_beddington", {"delta": (2.2, 3.1, 256), "r": (0.7, 1.4, 256)})
+lap()
+scanner.plot.period(result).figure.savefig("figure.png")
+lap()
+scanner.bifurcations("holling_tanner_beddington", {"delta": (2.2, 3.1), "r": (0.7, 1.4)})
+lap()
+"""
+
+
+def report_notebook(setup: Setup) -> None:
+    """The first call of each kind in one new Python, imports and compiling included."""
+    settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "MPLBACKEND": "agg"}
+    command, rounds = [sys.executable, "-c", NOTEBOOK], []
+    for _ in range(setup.repeats):
+        laps = subprocess.check_output(command, env=settings, cwd=setup.folder).split()
+        rounds.append([*map(float, laps), seconds_of(("-c", "import jax, h5py"), setup.folder)])
+    header = ["`scanner.scan`", "`scanner.plot.period`", "`scanner.bifurcations`", "`import jax, h5py`"]
+    medians = [f"{statistics.median(each):.2f}" for each in zip(*rounds, strict=True)]
+    table("First calls in Python, on a plane of 256 × 256, in seconds", header, [medians])
+
+
 def report(setup: Setup) -> None:
     if unknown := set(setup.rows) - set(ROWS):
         raise SystemExit(f"There is no row {unknown.pop()!r}; choose from {', '.join(ROWS)}")

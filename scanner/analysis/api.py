@@ -204,7 +204,8 @@ def _add_global_analysis(analysis: Analysis, family: Family, scan: Scan) -> None
     """Add manifolds and tangencies. Their points, curves and notes go after the local ones."""
     from scanner.analysis.manifolds.analysis import global_analysis
 
-    found = global_analysis(family, scan)
+    with numerics():  # again, for the LAPACK that SciPy may just have loaded
+        found = global_analysis(family, scan)
     analysis["points"] += found.pop("points", [])
     analysis["curves"] += found.pop("curves", [])
     analysis["notes"] += found.pop("notes")

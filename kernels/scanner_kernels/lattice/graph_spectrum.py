@@ -1,14 +1,16 @@
 """The eigenvalues of a graph's Laplacian: all of them for a small graph, and Ritz values for a large one."""
 
 import functools
-from typing import NamedTuple
+import threading
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
 from threadpoolctl import threadpool_limits
 
 from scanner_kernels.lattice.space import Space
+
+if TYPE_CHECKING:  # SciPy is slow to import, and rings and sheets need none of it.
+    from scipy import sparse
 
 MOST_DENSE = 2000
 """Sites. LAPACK takes about a second for so many, and the cube of it for more."""
@@ -19,6 +21,9 @@ SAME = 1e-11
 UNSEEN = 1e-14
 """A Ritz value with less of the start vector's weight is made by rounding, or lies in a gap of the spectrum.
 A true one has about 1/sites."""
+
+_lock = threading.Lock()
+"""A scan and its analysis may ask at once, and the limit on LAPACK's threads is the whole process's."""
 
 
 class Spectrum(NamedTuple):
@@ -38,7 +43,9 @@ def grouped(eigenvalues: np.ndarray, within: float) -> tuple[np.ndarray, np.ndar
     return order, np.flatnonzero(gaps > within * np.abs(eigenvalues).max(initial=0))
 
 
-def adjacency_matrix(space: Space) -> sparse.csr_array:
+def adjacency_matrix(space: Space) -> "sparse.csr_array":
+    from scipy import sparse
+
     site, neighbour, weight = space.adjacency
     return sparse.csr_array((weight, (site, neighbour)), (space.sites,) * 2)
 
@@ -46,6 +53,9 @@ def adjacency_matrix(space: Space) -> sparse.csr_array:
 @functools.lru_cache(maxsize=4)
 def graph_spectrum(space: Space, normalised: bool) -> Spectrum:
     """The spectrum of `laplacian(f)` or, if `normalised`, that of `neighbours(f) − f`."""
+    from scipy import linalg, sparse
+    from scipy.sparse.csgraph import connected_components
+
     links, degrees = adjacency_matrix(space), space.degrees
     links.eliminate_zeros()
     parts, part = connected_components(links, directed=False)
@@ -53,7 +63,7 @@ def graph_spectrum(space: Space, normalised: bool) -> Spectrum:
     if normalised:  # The operator is similar to this symmetric one.
         null = np.sqrt(np.where(degrees > 0, degrees, 1))
         matrix = sparse.diags_array(1 / null) @ matrix @ sparse.diags_array(1 / null)
-    with threadpool_limits(1):  # The last bits would depend on the number of threads.
+    with _lock, threadpool_limits(1):  # The last bits would depend on the number of threads.
         if space.sites <= MOST_DENSE:
             values = linalg.eigvalsh(matrix.toarray())
             values = values[np.argsort(np.abs(values))[parts:]]
@@ -70,12 +80,14 @@ def graph_spectrum(space: Space, normalised: bool) -> Spectrum:
     )
 
 
-def _ritz_values(matrix: sparse.csr_array, start: np.ndarray) -> Spectrum:
+def _ritz_values(matrix: "sparse.csr_array", start: np.ndarray) -> Spectrum:
     """Run Lanczos's method without reorthogonalising, and keep one copy of each Ritz value.
 
     They crowd where the spectrum does, so they stand for its interior too, where a Turing band may lie.
     Methods that restart give only its ends.
     """
+    from scipy import linalg
+
     if not start.any():
         return Spectrum(np.empty(0), np.empty(0, int), np.empty(0))
     previous, vector, size = 0 * start, start / np.linalg.norm(start), np.abs(matrix.diagonal()).max()

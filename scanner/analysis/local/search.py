@@ -206,7 +206,7 @@ def _largest(rows: np.ndarray) -> np.ndarray:
 def _confirmed(family: Family, period: int, z: np.ndarray, t: np.ndarray) -> np.ndarray:
     """The rows of z that are roots, with exact zeros where those are roots too, and NaN for the rest."""
 
-    def error(states: np.ndarray) -> np.ndarray:
+    def error(states: np.ndarray, t: np.ndarray) -> np.ndarray:
         residual, jacobian = family.linearise(states, t, period)
         steepness = np.abs(jacobian).sum(axis=2)
         if period == 1:
@@ -218,7 +218,9 @@ def _confirmed(family: Family, period: int, z: np.ndarray, t: np.ndarray) -> np.
         return (np.abs(residual) / (1 + steepness)).max(axis=1, keepdims=True)
 
     rounded = np.where(np.abs(z) < ZERO, 0, z)
-    error_rounded = error(rounded)
+    error_rounded, changed = error(rounded, t), (rounded != z).any(axis=1)
+    error_found = error_rounded.copy()
+    error_found[changed] = error(z[changed], t[changed])
     # Newton also converges on a point where the map is 0/0. That is a limit, and not a fixed point.
-    is_root = (error(z) < RESIDUAL) & np.isfinite(error_rounded)
+    is_root = (error_found < RESIDUAL) & np.isfinite(error_rounded)
     return np.where(error_rounded < RESIDUAL, rounded, np.where(is_root, z, np.nan))
