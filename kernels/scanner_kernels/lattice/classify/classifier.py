@@ -107,7 +107,7 @@ def _run_transient(stepper: Stepper, cells: Cells, rows: np.ndarray, clock: int,
         closed = cells.move(rows, orbits) & (returns.gap <= tolerances.rounding) & ~refused[rows]
         if len(some := rows[closed]):
             scale = scales(system, cells.peak[some])
-            cycles = closed_cycles(stepper, orbits.take(closed), returns.lag[closed], scale)
+            cycles = closed_cycles(stepper, orbits.take(closed), returns.lag[closed], scale, budget)
             settle(stepper, cells, some, cycles, cycles.relation == Relation.ATTRACTED, int(budget.end))
             refused[some] = cycles.relation == Relation.PINNED
         rows = cells.pending(rows)

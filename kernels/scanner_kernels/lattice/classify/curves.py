@@ -50,15 +50,14 @@ def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, ma
     """
     rows, peak, rising = ends.rows, cells.peak[ends.rows], ends.heading.max(axis=1) > 0
     curve, oscillating = cells.regime[rows] == Regime.QUASIPERIODIC, np.zeros(len(rows), bool)
-    unexplained = cells.doubt[rows] == Doubt.TOO_FEW_STEPS
+    unexplained, measured = cells.doubt[rows] == Doubt.TOO_FEW_STEPS, int(budget.measured)
     suspect = curve & (ends.heading.any(axis=1) | ends.measured.changing) | unexplained & marginal
     if len(some := np.flatnonzero(curve & ~suspect)):
-        look = look_for_drift(stepper, ends.take(some), peak[some], DRIFT_STEPS[0])
+        look = look_for_drift(stepper, ends.take(some), peak[some], min(DRIFT_STEPS[0], measured))
         # A few slow swings hide a trend from so short a look.
         suspect[some], oscillating[some] = look.drifting | look.moving & ~look.oscillating, look.oscillating
     if len(some := np.flatnonzero(suspect)):
-        steps = int(np.clip(budget.measured, 2 * DRIFT_STEPS[0], DRIFT_STEPS[1]))
-        look = look_for_drift(stepper, ends.take(some), peak[some], steps)
+        look = look_for_drift(stepper, ends.take(some), peak[some], min(DRIFT_STEPS[1], measured))
         suspect[some], oscillating[some] = look.drifting, look.oscillating
         cells.leave_undecided(rows[some[look.drifting]], Doubt.UNSETTLED)
         cells.doubt[rows[some[unexplained[some] & look.fading]]] = Doubt.CREEPING
@@ -66,7 +65,7 @@ def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, ma
     # A cycle oscillates too, while its pattern slowly changes. Then the orbit almost closes.
     oscillating &= 2 * budget.max_period * ends.returns.gap >= ends.returns.spread
     if len(some := np.flatnonzero(curve & ~suspect & ~oscillating)):
-        back = recurs(stepper, ends.take(some), peak[some], int(budget.measured))
+        back = recurs(stepper, ends.take(some), peak[some], measured)
         cells.leave_undecided(rows[some[~back]], Doubt.UNSETTLED)
 
 
@@ -152,7 +151,7 @@ def recurs(stepper: Stepper, ends: Ends, peak: np.ndarray, measured: int) -> np.
     system, orbits, (lag, gap, spread, _) = stepper.system, ends.measured.orbits, ends.returns
     stride, weights, radius = system.base_period, distance_weights(system, peak), gap.copy()
     left = lag * np.maximum(recurrence.LEAVING_STEPS // lag, recurrence.LEAVING_LAPS)
-    wait = int(np.clip(RETURN_BUDGETS * measured, *RETURN_STEPS[1:]))
+    wait = min(RETURN_BUDGETS * measured, RETURN_STEPS[2])
     rows, now, done, back = np.arange(len(lag)), orbits, 0, np.zeros_like(lag)
     while len(rows):
         count = -(-int(np.clip(done, RETURN_STEPS[0], DRIFT_STEPS[0])) // stride)

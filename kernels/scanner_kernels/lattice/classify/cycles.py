@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scanner_kernels.classify.cycles import CLOSE, CREEP, LINEAR, MARGINAL, REST_STEPS, Relation
+from scanner_kernels.classify.cycles import CLOSE, CREEP, LINEAR, MARGINAL, Relation
+from scanner_kernels.classify.plan import Round
 from scanner_kernels.lattice.classify import krylov
 from scanner_kernels.lattice.classify.cells import advance_each, groups, parts, push_each
 from scanner_kernels.lattice.classify.distances import deviations, difference, length, reduced, sizes
@@ -18,8 +19,8 @@ from scanner_kernels.tolerances import TOLERANCES
 
 NEWTON_STEPS = 24
 """Beside a bifurcation the root is almost triple, and each step gains only a factor of 2/3."""
-SLOWEST = 0.8
-"""A Newton step that is longer than this share of the last shows that no root is near."""
+SLOWEST = 0.8, 0.25
+"""A Newton step that is longer than this share of the last ends the attempt: on one lap, and on many."""
 
 SLIDING = 1e-8
 """In units of the peak, for each step. The lattice pulls on a wide pattern, and distant walls on each other,
@@ -41,7 +42,9 @@ class Cycles(NamedTuple):
     """Whether a multiplier has modulus 1 as at a bifurcation, and not for a symmetry or a conserved sum."""
 
 
-def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.ndarray) -> Cycles:
+def closed_cycles(
+    stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.ndarray, budget: Round
+) -> Cycles:
     """Judge the cycles of orbits that have closed after `lag` steps, to within rounding of their peaks."""
     system, tolerances = stepper.system, TOLERANCES[stepper.system.dtype]
     lapse = difference(system, advance_each(stepper, orbits, lag).states, orbits.states)
@@ -49,7 +52,7 @@ def closed_cycles(stepper: Stepper, orbits: Orbits, lag: np.ndarray, scale: np.n
     # A variable may be far below its peak, and must then have closed in its own units too.
     settled = (sizes(lapse) <= tolerances.newton * sizes(orbits.states)) | vanishing | ~system.unwrapped
     period[~settled.all(axis=1)] = 0
-    exponent, error = _exponents(stepper, points, period, scale)
+    exponent, error = largest_exponents(stepper, points, period, scale, budget)
     # Just below a flip, the orbit closes after two laps while it is still far from closing after one.
     arrived = length(lapse, 1 / scale) <= tolerances.same_point / 2 * -np.expm1(exponent * lag)
     attracted = arrived & (exponent + error < -tolerances.neutral)
@@ -72,7 +75,9 @@ class Proposal(NamedTuple):
         return Proposal(*(field[rows] for field in self))
 
 
-def nearby_cycles(stepper: Stepper, orbits: Orbits, proposal: Proposal, scale: np.ndarray) -> Cycles:
+def nearby_cycles(
+    stepper: Stepper, orbits: Orbits, proposal: Proposal, scale: np.ndarray, budget: Round
+) -> Cycles:
     """Find a cycle from each guess, and judge whether the orbit is converging to it."""
     system, tolerances, weights = stepper.system, TOLERANCES[stepper.system.dtype], 1 / scale
     (_, lag, steps, _), roots, converged = proposal, np.empty_like(orbits.states), np.empty(len(scale), bool)
@@ -83,14 +88,14 @@ def nearby_cycles(stepper: Stepper, orbits: Orbits, proposal: Proposal, scale: n
     before = difference(system, orbits.states, points.states)
     offset, at_rest = length(before, weights), length(slide, weights) <= tolerances.rounding * steps
     patterned = length(deviations(system, points.states), weights) > CLOSE
-    speed = length(slide, weights) / lag
+    speed, laps = length(slide, weights) / lag, whole_laps(lag, budget)
     period[~((at_rest | patterned & (speed <= SLIDING)) & (offset <= CREEP))] = 0
-    exponent, error = _exponents(stepper, points, period, scale)
+    exponent, error = largest_exponents(stepper, points, period, scale, budget)
 
     motion = _motion(stepper, orbits, points, lag * (period > 0), exponent, scale)
     # In one lap, the curve of the path by which a slow mode arrives can outweigh its contraction.
     if len(rows := np.flatnonzero(~motion.attracted & (period > 0) & (exponent <= error + MARGINAL))):
-        given = orbits.take(rows), points.take(rows), whole_laps(lag[rows]), exponent[rows], scale[rows]
+        given = orbits.take(rows), points.take(rows), laps[rows], exponent[rows], scale[rows]
         for holds, at_length in zip(motion, _motion(stepper, *given), strict=True):
             holds[rows] |= at_length
     close = (period > 0) & (offset <= CLOSE)
@@ -98,8 +103,10 @@ def nearby_cycles(stepper: Stepper, orbits: Orbits, proposal: Proposal, scale: n
     neutral = (
         close & ~attracted & (abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned))
     )
-    if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton + speed * whole_laps(proposal.lag)))):
-        nearing = _is_nearing(stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows])
+    if len(rows := np.flatnonzero(neutral & (offset > tolerances.newton + speed * laps))):
+        nearing = _is_nearing(
+            stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows], budget
+        )
         neutral[rows] = nearing & motion.shrinking[rows]
     relation = np.select(
         [period == 0, attracted, neutral, motion.still, motion.linear & (exponent < tolerances.neutral)],
@@ -133,10 +140,8 @@ def _motion(
     scale: np.ndarray,
 ) -> _Motion:
     system, tolerances, weights = stepper.system, TOLERANCES[stepper.system.dtype], 1 / scale
-    before, images = (
-        difference(system, orbits.states, cycles.states),
-        advance_each(stepper, orbits, steps).states,
-    )
+    before = difference(system, orbits.states, cycles.states)
+    images = advance_each(stepper, orbits, steps).states
     after = difference(system, images, advance_each(stepper, cycles, steps).states)
     linear, doublings = push_each(stepper, cycles, (before * weights[..., None])[:, None], scale, steps)
     nonlinear = after - linear[:, 0] * (np.exp2(doublings) * scale)[..., None]
@@ -187,7 +192,7 @@ def _newton(
         # A step that leaves most of a small residual has left a slide.
         slides = (gap[going] <= SLIDING * steps[rows]) & (size < gap[going] / 2)
         converged[rows], hopeful = slides | (size <= tolerances.newton), size <= longest[rows]
-        longest[rows] = SLOWEST * size
+        longest[rows] = np.where(steps[rows] > proposal.lag[rows], SLOWEST[1], SLOWEST[0]) * size
         rows = rows[hopeful & ~converged[rows]]
     return points, converged
 
@@ -222,23 +227,13 @@ def _lap(
     return cycles, period, vanishing, move
 
 
-def _exponents(
-    stepper: Stepper, points: Orbits, period: np.ndarray, scale: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The largest exponents and their uncertainties, which are NaN where there is no cycle."""
-    exponent, error = np.full((2, len(period)), np.nan)
-    if len(rows := np.flatnonzero(period)):
-        exponent[rows], error[rows] = largest_exponents(stepper, points.take(rows), period[rows], scale[rows])
-    return exponent, error
-
-
 def _is_nearing(
-    stepper: Stepper, orbits: Orbits, points: np.ndarray, lag: np.ndarray, weights: np.ndarray
+    stepper: Stepper, orbits: Orbits, points: np.ndarray, lag: np.ndarray, weights: np.ndarray, budget: Round
 ) -> np.ndarray:
     """Whether each orbit closes in on a neutral cycle. One that only swings about it does not."""
     nearing, rest = np.empty(len(lag), bool), TOLERANCES[stepper.system.dtype].newton
     for steps, rows in groups(lag):
-        laps = -(-REST_STEPS // (LOOKS * steps))
+        laps = -(-int(budget.length) // steps)
         gaps = stepper.gaps(orbits.take(rows), points[rows], weights[rows], LOOKS * laps, steps)[1]
         widest = gaps.reshape(len(rows), LOOKS, laps).max(axis=2)
         fallen = widest[:, 1:] <= (1 - CLOSE) * widest[:, :-1] + rest + SLIDING * laps * steps

@@ -102,7 +102,7 @@ def _repels(
         orbits, scale = cells.orbits(rows[some]), scales(stepper.system, cells.peak[rows[some]])
         tangents = subspace.projection(some)(generic_tangents(stepper.system) * scale[:, None, :, None])
         # The looks are those of `scanner_kernels.classify.transverse`, each four times as long as the last.
-        length, longest = FIRST_SEGMENT, max(min(steps, LONGEST_RUN) // SEGMENTS, FIRST_SEGMENT)
+        length = min(FIRST_SEGMENT, longest := min(steps, LONGEST_RUN) // SEGMENTS)
         while len(some):
             across = subspace.projection(some)
             orbits, tangents, rates = _look(stepper, orbits, tangents, 1 / scale, across, length, interval)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from scanner_kernels.classify.cycles import LAST_BITS, may_be_superstable
+from scanner_kernels.classify.plan import Round
 from scanner_kernels.lattice.classify import krylov
 from scanner_kernels.lattice.classify.cells import parts, push_each
 from scanner_kernels.lattice.classify.distances import deviations, length, reduced
@@ -23,9 +24,9 @@ SMALL = 32
 """The most numbers in a state whose monodromy matrix is formed. Arnoldi's method is faster above."""
 
 PRODUCT_STEPS = 192
-"""The fewest steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A
-power of the monodromy matrix parts them, and its steps cost less than a wider Krylov space would. Most
-periods divide this number, so that their cells can share the calls of a stepper."""
+"""The steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A power of
+the monodromy matrix parts them, and its steps cost less than a wider Krylov space would. Most periods divide
+this number, so that their cells can share the calls of a stepper."""
 
 
 @functools.lru_cache(maxsize=8)
@@ -40,24 +41,33 @@ def generic_tangents(system: LatticeSystem, count: int = 1) -> np.ndarray:
     return draws
 
 
-def whole_laps(period: np.ndarray) -> np.ndarray:
-    """The steps in a product of Arnoldi's method."""
-    return period * -(-PRODUCT_STEPS // period)
+def whole_laps(period: np.ndarray, budget: Round) -> np.ndarray:
+    """The steps in a product. A short budget has shorter ones, so that the method costs little beside it."""
+    span = PRODUCT_STEPS >> ((PRODUCT_STEPS - 1) // int(budget.length)).bit_length()
+    return period * -(-max(span, 1) // np.maximum(period, 1))
 
 
 def largest_exponents(
-    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray, budget: Round
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each cycle's largest exponent, and its uncertainty.
+    """Return each cycle's largest exponent and its uncertainty, or NaN where the period is 0.
 
     It is −∞ where the multiplier is rounding error, which shows when the point's last bits change it.
     """
-    system = stepper.system
-    exponent, error = _largest(stepper, cycles, period, scale)
+    system, steps = stepper.system, whole_laps(period, budget)
+
+    def largest(points: Orbits, rows: np.ndarray) -> np.ndarray:
+        found = np.zeros((2, len(period)))
+        found[0] = np.nan
+        found[0, rows] = exact_exponents(stepper, points.take(rows), period[rows], scale[rows], 1)[:, 0]
+        for some in parts(rows[np.isnan(found[0, rows])], krylov.CHECKS[-1] * system.state_size):
+            found[:, some] = _by_arnoldi(stepper, points.take(some), steps[some], scale[some])
+        return found
+
+    exponent, error = largest(cycles, np.flatnonzero(period))
     if len(rows := np.flatnonzero(may_be_superstable(exponent.astype(system.dtype), period))):  # type: ignore[arg-type]
-        moved = reduced(system, cycles.states[rows] * float(1 + LAST_BITS * np.finfo(system.dtype).eps))
-        other = _largest(stepper, cycles.take(rows)._replace(states=moved), period[rows], scale[rows])[0]
-        rows = rows[abs(other - exponent[rows]) * period[rows] > math.log(2)]
+        moved = reduced(system, cycles.states * float(1 + LAST_BITS * np.finfo(system.dtype).eps))
+        rows = abs(largest(cycles._replace(states=moved), rows)[0] - exponent) * period > math.log(2)
         exponent[rows], error[rows] = -math.inf, 0
     return exponent, error
 
@@ -79,15 +89,6 @@ def exact_exponents(
         leading = moduli.max(axis=1, keepdims=True) if count == 1 else -np.sort(-moduli, axis=1)[:, :count]
         exponents[some] = (np.log(leading) + doublings[:, None] * math.log(2)) / period[some, None]
     return exponents
-
-
-def _largest(
-    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    exponent, error = exact_exponents(stepper, cycles, period, scale, 1)[:, 0], np.zeros(len(period))
-    for rows in parts(np.flatnonzero(np.isnan(exponent)), krylov.CHECKS[-1] * stepper.system.state_size):
-        exponent[rows], error[rows] = _by_arnoldi(stepper, cycles.take(rows), period[rows], scale[rows])
-    return exponent, error
 
 
 def _lap(
@@ -141,12 +142,13 @@ def _transform(space: Space, fields: np.ndarray) -> np.ndarray:
 
 
 def _by_arnoldi(
-    stepper: Stepper, cycles: Orbits, period: np.ndarray, scale: np.ndarray
+    stepper: Stepper, cycles: Orbits, steps: np.ndarray, scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    system, steps = stepper.system, whole_laps(period)
+    """The largest exponents and their uncertainties, from products of so many steps."""
+    system = stepper.system
     tangents, unit = _lap(stepper, cycles, generic_tangents(system), steps, scale)
     # That plain product has rid the vector of all but the leading modes. Its growth is the others' unit.
-    first = tangents.reshape(len(period), -1)
+    first = tangents.reshape(len(steps), -1)
 
     def product(rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         given = vectors.reshape(len(rows), *tangents.shape[1:])

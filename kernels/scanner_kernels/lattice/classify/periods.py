@@ -91,10 +91,10 @@ def confirm_cycles(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) ->
     """Try the periods that the orbits propose at the end of a round. Mark those near a neutral cycle."""
     system, scale = stepper.system, scales(stepper.system, cells.peak[ends.rows])
     marginal, found = np.zeros((2, len(ends.rows)), bool)
-    for proposal in _proposals(stepper, ends, scale, cells.gap[ends.rows]):
+    for proposal in _proposals(stepper, ends, scale, cells.gap[ends.rows], budget):
         if len(some := np.flatnonzero((proposal.lag > 0) & ~found)):
             own = ends.take(some)
-            cycles = nearby_cycles(stepper, own.measured.orbits, proposal.take(some), scale[some])
+            cycles = nearby_cycles(stepper, own.measured.orbits, proposal.take(some), scale[some], budget)
             marginal[some] |= cycles.marginal
             found[some] = _weigh(stepper, cells, own, cycles, int(budget.end))
     creeping = (
@@ -103,11 +103,15 @@ def confirm_cycles(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) ->
     cells.doubt[ends.rows[creeping]] = Doubt.CREEPING
     if system.unbounded:
         resting = ends.returns.gap <= TOLERANCES[system.dtype].drift
-        _confirm_drifting_cycles(stepper, cells, ends.take(resting & ~found))
+        _confirm_drifting_cycles(
+            stepper, cells, ends.take(resting & ~found), min(REST_STEPS, int(budget.measured))
+        )
     return marginal
 
 
-def _proposals(stepper: Stepper, ends: Ends, scale: np.ndarray, earlier_gap: np.ndarray) -> list[Proposal]:
+def _proposals(
+    stepper: Stepper, ends: Ends, scale: np.ndarray, earlier_gap: np.ndarray, budget: Round
+) -> list[Proposal]:
     """List the attempts of Newton's method, in each of which an orbit with the lag 0 takes no part."""
     system, own, (lag, gap, spread, loose) = stepper.system, ends.measured.estimate, ends.returns
     states, shortest = ends.measured.orbits.states, system.base_period
@@ -128,7 +132,7 @@ def _proposals(stepper: Stepper, ends: Ends, scale: np.ndarray, earlier_gap: np.
     slowing = ~(gap * own.steps > CLOSE * lag * np.log(earlier_gap / gap))
     slowing |= (lag > loose) & (spread <= 2 * CLOSE) & (gap < earlier_gap)  # as a small spiral does
     last = lags[0] * (closed | near & slowing | (gap <= SLIDING * lag))
-    costly = Proposal(states, last, whole_laps(np.maximum(last, 1)), np.full(len(lag), CLOSE))
+    costly = Proposal(states, last, whole_laps(last, budget), np.full(len(lag), CLOSE))
     return [*(Proposal(uniform, each * flat, each, far) for each in lags), costly]
 
 
@@ -150,11 +154,11 @@ def _weigh(stepper: Stepper, cells: Cells, ends: Ends, cycles: Cycles, end: int)
     return accepted | pinned
 
 
-def _confirm_drifting_cycles(stepper: Stepper, cells: Cells, ends: Ends) -> None:
-    """Accept the cycles along which unbounded variables drift, if the others go on repeating."""
+def _confirm_drifting_cycles(stepper: Stepper, cells: Cells, ends: Ends, steps: int) -> None:
+    """Accept the cycles along which unbounded variables drift, if the others repeat for more steps."""
     system, rows, lag = stepper.system, ends.rows, ends.returns.lag
     orbits, own = ends.measured.orbits, ends.measured.estimate
-    later = advance_each(stepper, orbits, lag * (1 + REST_STEPS // lag))
+    later = advance_each(stepper, orbits, lag * (1 + steps // lag))
     moved = length(
         difference(system, later.states, orbits.states), distance_weights(system, cells.peak[rows])
     )
