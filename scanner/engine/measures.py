@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from scanner.description.scan import Scan
-from scanner.engine.classification import Verdicts
+from scanner.engine.classification import Verdicts, is_among
 from scanner.engine.invariant_sets import logarithmic_launcher
 from scanner.engine.launcher import Launcher
 from scanner.measures.functions import FUNCTIONS, Compute
@@ -17,7 +18,7 @@ from scanner_kernels.classify.plan import LAST_STEP
 from scanner_kernels.maps.logarithmic import to_logarithms
 from scanner_kernels.maps.system import System
 from scanner_kernels.measures.observables import TINY, Observables, underflowed
-from scanner_kernels.measures.windows import Orbits
+from scanner_kernels.measures.windows import MEASURED, Orbits
 
 _SAME = 1e-9
 """Relative. A measure that changes no more with the size of an underflowed number does not hang on it."""
@@ -45,7 +46,12 @@ def measure_lattice(stepper: Any, scan: Scan, found: Verdicts) -> dict[str, np.n
 
     exact = stepper.system if scan.orbit.precision == "float64" else trace(scan.model)
     orbits = LatticeOrbits(**vars(_orbits(stepper, scan, found)), transient=scan.orbit.transient, exact=exact)
-    return _values(scan, orbits, stepper.system, logarithms=False)
+    orbits = _orbits(stepper, scan, found)
+    # The search for the step of an escape ends where the classifier saw it.
+    clock = np.where(is_among(found.regime, *MEASURED), orbits.clock, found.clock)
+    return _values(
+        scan, LatticeOrbits(**vars(replace(orbits, clock=clock))), stepper.system, logarithms=False
+    )
 
 
 def _orbits(launch: Launcher, scan: Scan, found: Verdicts) -> Orbits:

@@ -23,6 +23,12 @@ def explain_doubt(doubt: Doubt, tables: Mapping[str, Any]) -> tuple[str, str]:
                 "unstable, so mle is no sign of chaos",
                 'Vary the start by site, as in x = "1 + 0.01*random()"; more steps will not help.',
             )
+        case Doubt.GROWING if "space" in tables:
+            return (
+                "still growing: a pattern that is forming, or a variable with no bound",
+                f"{longer}, or raise transient. An angle belongs in [domain] wrap, and a variable that may "
+                "drift in [domain] unbounded.",
+            )
         case Doubt.UNSETTLED if "space" in tables:
             return "a pattern that is still forming or drifting", f"{longer}, or raise transient."
         case Doubt.LONGER_CYCLE:

@@ -39,6 +39,9 @@ from scanner_kernels.tolerances import TOLERANCES
 LONGEST_BLOCK = 1024
 """An orbit that has closed takes about half a block more. Longer ones would save no time on the host."""
 
+GROWN = 1.25
+"""A variable that rises by this factor may have no bound. One in proportion to time gives 1.6 by default."""
+
 DEPARTURE = 36.0
 """The e-folds from rounding error to a full pattern. A tangent grows by no more while one pattern forms."""
 
@@ -163,6 +166,11 @@ def _judge(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) -> None:
     cells.doubt[rows] = np.where(doubted, cells.doubt[rows], doubt * (regime == Regime.UNDECIDED))
     _confirm_chaos(stepper, cells, ends.take(cells.regime[rows] == Regime.CHAOTIC), budget)
     confirm_curves(stepper, cells, ends, budget, marginal)
+    envelope = ends.measured.envelope
+    grown = ((ends.heading > 0) & (envelope[:, -1] > GROWN * envelope[:, 0])).any(axis=1)
+    cells.doubt[rows[grown & np.isin(cells.doubt[rows], (Doubt.UNSETTLED, Doubt.TOO_FEW_STEPS))]] = (
+        Doubt.GROWING
+    )
 
 
 def _confirm_chaos(stepper: Stepper, cells: Cells, ends: Ends, budget: Round) -> None:

@@ -34,7 +34,6 @@ SAME_SWING = 0.01
 
 class Look(NamedTuple):
     drifting: np.ndarray
-    growing: np.ndarray
     fading: np.ndarray
     """Whether some trend, however small, fades as slowly as a power of the time does."""
     oscillating: np.ndarray
@@ -48,7 +47,7 @@ def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, ma
     A short look clears most cells, and a long one decides. That also tells whether an orbit creeps toward a
     cycle that is `marginal`.
     """
-    rows, peak, rising = ends.rows, cells.peak[ends.rows], ends.heading.max(axis=1) > 0
+    rows, peak = ends.rows, cells.peak[ends.rows]
     curve, oscillating = cells.regime[rows] == Regime.QUASIPERIODIC, np.zeros(len(rows), bool)
     unexplained, measured = cells.doubt[rows] == Doubt.TOO_FEW_STEPS, int(budget.measured)
     suspect = curve & (ends.heading.any(axis=1) | ends.measured.changing) | unexplained & marginal
@@ -61,7 +60,6 @@ def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, ma
         suspect[some], oscillating[some] = look.drifting, look.oscillating
         cells.leave_undecided(rows[some[look.drifting]], Doubt.UNSETTLED)
         cells.doubt[rows[some[unexplained[some] & look.fading]]] = Doubt.CREEPING
-        cells.doubt[rows[some[look.growing & rising[some]]]] = Doubt.GROWING
     # A cycle oscillates too, while its pattern slowly changes. Then the orbit almost closes.
     oscillating &= 2 * budget.max_period * ends.returns.gap >= ends.returns.spread
     if len(some := np.flatnonzero(curve & ~suspect & ~oscillating)):
@@ -80,7 +78,7 @@ def look_for_drift(stepper: Stepper, ends: Ends, peak: np.ndarray, steps: int) -
         mean, low, high, variance = np.ascontiguousarray(summaries.transpose(3, 2, 0, 1), float)
         unit, heading = scale[rows].T, ends.heading[rows].T[variables]
         mean, variance, size = mean / unit[..., None], variance / unit[..., None] ** 2, np.maximum(-low, high)
-        found, growing, fading = _trends(system, mean, variance, size[..., -1] / unit, heading)
+        found, fading = _trends(system, mean, variance, size[..., -1] / unit, heading)
         found |= unwrapped[:, None] & (_is_spiral(system, mean) | _is_spiral(system, size / unit[..., None]))
         swing = mean - mean.mean(axis=-1, keepdims=True)
         moving = swing.max(axis=-1) > drift.PLAIN
@@ -94,14 +92,14 @@ def look_for_drift(stepper: Stepper, ends: Ends, peak: np.ndarray, steps: int) -
         measured = ends.measured.envelope[rows].max(axis=1).T[variables] / unit
         shift = np.minimum(np.ptp(halves, axis=-1), abs(halves.max(axis=-1) - measured))
         found |= unwrapped[:, None] & ~oscillating.any(axis=0) & (shift > SAME_SWING)
-        looks.append(np.any([found, growing & unwrapped[:, None], fading, oscillating, moving], axis=1))
+        looks.append(np.any([found, fading, oscillating, moving], axis=1))
     return Look(*np.hstack(looks))
 
 
 def _trends(
     system: LatticeSystem, mean: np.ndarray, variance: np.ndarray, last_size: np.ndarray, heading: np.ndarray
-) -> tuple[Any, Any, Any]:
-    """The fields of `drift.Drift` for each feature and cell. The series have their steps last."""
+) -> tuple[Any, Any]:
+    """Whether each feature of each cell has a trend, and whether one fades as a power of the time."""
     tolerances, half = TOLERANCES[system.dtype], mean.shape[-1] // 2
     places, nothing = (np.arange(half) + 0.5) / half, np.zeros(half)
     whole, within = drift.odd_weight(np.append(places - 1, places)), drift.odd_weight(2 * places - 1)
@@ -112,11 +110,11 @@ def _trends(
         return drift.Trend.of(np.moveaxis(sums, -1, 0), half)
 
     moments, outgrown = trend(np.concatenate([mean, variance + mean**2])), ~(last_size <= drift.OUTGROWN)
-    found, growing, fading = drift.judge_trend(moments, outgrown, heading.max(axis=0) > 0, tolerances.drift)
+    found, _, fading = drift.judge_trend(moments, outgrown, heading.max(axis=0) > 0, tolerances.drift)
     # A pattern that is born on an oscillation is too faint at first to show but in its own units.
     contrast, least = trend(variance), drift.LARGE * variance.mean(axis=-1) + tolerances.same_point**2
     rising = (contrast.change > 0) & (contrast.late > drift.SLOWING * contrast.early)
-    return found | rising & contrast.is_agreed(least), growing, fading
+    return found | rising & contrast.is_agreed(least), fading
 
 
 def _is_spiral(system: LatticeSystem, series: np.ndarray) -> np.ndarray:

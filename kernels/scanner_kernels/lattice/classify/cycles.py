@@ -89,7 +89,7 @@ def nearby_cycles(
     offset, at_rest = length(before, weights), length(slide, weights) <= tolerances.rounding * steps
     patterned = length(deviations(system, points.states), weights) > CLOSE
     speed, laps = length(slide, weights) / lag, whole_laps(lag, budget)
-    period[~((at_rest | patterned & (speed <= SLIDING)) & (offset <= CREEP))] = 0
+    period[~((at_rest | (speed <= SLIDING)) & (offset <= CREEP))] = 0
     exponent, error = largest_exponents(stepper, points, period, scale, budget)
 
     motion = _motion(stepper, orbits, points, lag * (period > 0), exponent, scale)
@@ -98,7 +98,7 @@ def nearby_cycles(
         given = orbits.take(rows), points.take(rows), laps[rows], exponent[rows], scale[rows]
         for holds, at_length in zip(motion, _motion(stepper, *given), strict=True):
             holds[rows] |= at_length
-    close = (period > 0) & (offset <= CLOSE)
+    close = (period > 0) & (offset <= CLOSE) & (at_rest | patterned)
     attracted = close & at_rest & (exponent + error < -tolerances.neutral) & motion.attracted
     neutral = (
         close & ~attracted & (abs(exponent) <= error + np.maximum(tolerances.neutral, MARGINAL * patterned))
@@ -108,8 +108,9 @@ def nearby_cycles(
             stepper, orbits.take(rows), points.states[rows], lag[rows], weights[rows], budget
         )
         neutral[rows] = nearing & motion.shrinking[rows]
+    nearby = at_rest & motion.linear & (exponent < tolerances.neutral)
     relation = np.select(
-        [period == 0, attracted, neutral, motion.still, motion.linear & (exponent < tolerances.neutral)],
+        [period == 0, attracted, neutral, motion.still, nearby],
         [Relation.NONE, Relation.ATTRACTED, Relation.NEUTRAL, Relation.PINNED, Relation.NEARBY],
         Relation.NONE,
     )
