@@ -4,7 +4,7 @@ import functools
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import jax
@@ -17,6 +17,7 @@ from scanner.engine import sweeps
 from scanner.engine.classification import Verdicts
 from scanner.engine.launcher import monitor_of
 from scanner.engine.tiles import Tile, cells_in_tile, cells_of
+from scanner.status import Stage, stage
 from scanner_kernels.classify.plan import plan_for
 from scanner_kernels.lattice.classify.cells import Cells
 from scanner_kernels.lattice.classify.classifier import classify, inherited_start
@@ -38,45 +39,50 @@ class LatticeEngine:
     ) -> None:
         orbit, self._scan, self._layout = scan.orbit, scan, layout_of(scan)
         self._plan = plan_for(system, orbit.transient, orbit.steps, orbit.max_period, orbit.patience)
-        self._platform, monitor = device.platform, monitor_of(scan.model.name, stop)
+        self._platform, self._monitor = device.platform, monitor_of(scan.model.name, stop)
+        self._stage = Stage("")
+        monitor = self._monitor._replace(check_stop=self._between_calls)
         self._stepper = stepper_for(system, device, monitor, scan.seed, bool(scan.replicates))
 
     def tiles(self, units: range) -> Iterator[Tile]:
         """Compute these units. Raise `Stopped` soon after `stop` is set."""
         if self._scan.sweep:
-            yield from self._sweep(np.arange(units.start, units.stop))
-        else:
-            began, cells = time.perf_counter(), cells_of(self._scan, units)
-            with _one_blas_thread():
-                found = classify(self._stepper, self._plan, *self._inputs(cells))
-            yield self._tile(cells, found, len(units), began)
+            yield from self._sweep(np.arange(units.start, units.stop), self._scan.sweep.nudge)
+            return
+        began, cells = time.perf_counter(), cells_of(self._scan, units)
+        # A count of cells shows no progress in a scan of one, which may take minutes.
+        with (
+            stage(self._scan.model.name) if self._scan.cells == 1 else nullcontext(self._stage) as self._stage
+        ):
+            tile = self._tile(cells, self._classify(cells), len(units), began)
+        yield tile
 
-    def _sweep(self, lines: np.ndarray) -> Iterator[Tile]:
+    def _between_calls(self) -> None:
+        self._monitor.check_stop()
+        self._stage.text = f"{self._scan.model.name}, {self._stepper.steps:,} steps taken"
+
+    def _sweep(self, lines: np.ndarray, nudge: float) -> Iterator[Tile]:
         """Go up the lines and back down. Their cells are delivered on the way, since each holds a state."""
-        scan, stepper = self._scan, self._stepper
-        assert scan.sweep is not None
-        (grid, cells), before = sweeps.route(scan, lines), None
-        length = max(1, min(cells_in_tile(scan, self._platform) // len(lines), len(grid) // PIECES_PER_SWEEP))
+        (grid, cells), before = sweeps.route(self._scan, lines), None
+        room = cells_in_tile(self._scan, self._platform) // len(lines)
+        length = max(1, min(room, len(grid) // PIECES_PER_SWEEP))
         for first in range(0, len(grid), length):
             began, visits = time.perf_counter(), []
-            with _one_blas_thread():
-                for parameters, start in map(self._inputs, grid[first : first + length]):
-                    start = (
-                        inherited_start(stepper, before, parameters, start, scan.sweep.nudge)
-                        if before
-                        else start
-                    )
-                    visits.append(before := classify(stepper, self._plan, parameters, start))
+            for visit in grid[first : first + length]:
+                visits.append(before := self._classify(visit, before, nudge))
             own = cells[first : first + length].ravel()
-            order = np.argsort(own)
-            found = Cells(
-                *(np.concatenate([vars(each)[name] for each in visits])[order] for name in vars(visits[0]))
-            )
-            yield self._tile(own[order], found, len(own) / len(grid), began)
+            fields = zip(*(vars(each).values() for each in visits), strict=True)
+            found = Cells(*(np.concatenate(field)[np.argsort(own)] for field in fields))
+            yield self._tile(np.sort(own), found, len(own) / len(grid), began)
 
-    def _inputs(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        parameters, start = self._scan.inputs(cells)
-        return parameters.T, start.T.reshape(len(cells), -1, self._stepper.system.dimension).mT
+    def _classify(self, cells: np.ndarray, before: Cells | None = None, nudge: float = 0) -> Cells:
+        """Classify the grid's cells with these numbers. In a sweep they go on from those `before`."""
+        stepper, (parameters, start) = self._stepper, self._scan.inputs(cells)
+        start = start.T.reshape(len(cells), -1, stepper.system.dimension).mT
+        if before:
+            start = inherited_start(stepper, before, parameters.T, start, nudge)
+        with _one_blas_thread():
+            return classify(stepper, self._plan, parameters.T, start)
 
     def _tile(self, cells: np.ndarray, found: Cells, units: float, began: float) -> Tile:
         with _one_blas_thread(), np.errstate(all="ignore"):
@@ -94,7 +100,7 @@ class LatticeEngine:
         fields = {
             name: getattr(found, name) for name in ("regime", "doubt", "period", "mle", "mle_error", "lost")
         }
-        fields |= {"final_state": found.states.mT, "underflow": np.zeros_like(found.regime)}
+        fields |= {"final_state": found.states.mT}
         if count := orbit.exponent_count(scan.state_size):
             fields["lyapunov"], fields["dimension"] = lyapunov_spectra(stepper, found, count, orbit.steps)
         if orbit.samples:

@@ -46,12 +46,9 @@ def measure_lattice(stepper: Any, scan: Scan, found: Verdicts) -> dict[str, np.n
 
     exact = stepper.system if scan.orbit.precision == "float64" else trace(scan.model)
     orbits = LatticeOrbits(**vars(_orbits(stepper, scan, found)), transient=scan.orbit.transient, exact=exact)
-    orbits = _orbits(stepper, scan, found)
     # The search for the step of an escape ends where the classifier saw it.
     clock = np.where(is_among(found.regime, *MEASURED), orbits.clock, found.clock)
-    return _values(
-        scan, LatticeOrbits(**vars(replace(orbits, clock=clock))), stepper.system, logarithms=False
-    )
+    return _values(scan, replace(orbits, clock=clock), stepper.system, logarithms=False)
 
 
 def _orbits(launch: Launcher, scan: Scan, found: Verdicts) -> Orbits:

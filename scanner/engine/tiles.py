@@ -19,7 +19,6 @@ from scanner.engine.cells import compute_cells
 from scanner.engine.launcher import Launcher
 from scanner.models.tracing import trace
 from scanner_kernels.backends.nvidia import FEWEST_JOBS
-from scanner_kernels.backends.xla import OTHER_BATCH_WORDS
 from scanner_kernels.maps.system import System
 
 
@@ -40,7 +39,7 @@ GPU_TILES = TileLimits(width=2**18, steps=0, bytes=2**27)
 
 LATTICE_TILES = {
     "cpu": TileLimits(width=2**15, steps=2**31, bytes=2**26),
-    "gpu": TileLimits(width=OTHER_BATCH_WORDS, steps=0, bytes=2**29),
+    "gpu": TileLimits(width=2**20, steps=0, bytes=2**28),
 }
 """With a width and steps in variables of single sites. A narrower tile would spend its time on the host."""
 
@@ -106,13 +105,10 @@ def tile_size(scan: Scan, platform: str, workers: int) -> int:
     """The number of units that suits a tile."""
     limits, layout, units = tile_limits(scan, platform), layout_of(scan), unit_count(scan)
     if scan.space:
-        # A sweep holds only some cells of each line. Every worker gets two tiles, however narrow.
-        size = max(
-            limits.width,
-            min(limits.steps * units // total_steps(scan), units // (workers * TILES_PER_WORKER)),
-        )
-        most = -(-units // (2 * workers)) if platform == "cpu" and not scan.sweep else -(-units // workers)
-        return min(size, most, cells_in_tile(scan, platform))
+        # A sweep holds only some cells of each line. However narrow that makes a tile, every core gets two.
+        size = min(limits.steps * units // total_steps(scan), units // (workers * TILES_PER_WORKER))
+        shares = workers * (2 if platform == "cpu" and not scan.sweep else 1)
+        return min(max(size, limits.width), -(-units // shares), cells_in_tile(scan, platform))
     orbits = 1 + scan.attractors.start_count
     for_memory = limits.bytes * units // (layout.cells * _bytes_in_tile(scan))
     for_time = limits.steps * units // (total_steps(scan) * (1 + scan.memory_size // MEMORY_PER_STEP))

@@ -294,7 +294,6 @@ class Stepper:
             for first in range(0, cells, together)
         ]
         found = parts[0] if len(parts) == 1 else Outcome(*map(np.concatenate, zip(*parts, strict=True)))
-        self.steps += cells * steps.total * max(tangents, 1)
         infeasible = orbits.infeasible | (found.lowest < 0)
         return Orbits(orbits.parameters, found.states, clock, infeasible), found.tangents, found.reports
 
@@ -305,6 +304,7 @@ class Stepper:
             self._monitor.check_stop()
             some = steps._replace(total=min(length, steps.total - done))
             found = self._program.run(task, block, some, self._monitor)
+            self.steps += len(block.states) * some.total * max(block.others.shape[1], 1)
             if some == steps:
                 return found
             others = found.tangents if task.kind == "push" else block.others
