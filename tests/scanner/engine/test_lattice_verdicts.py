@@ -120,7 +120,9 @@ def test_a_chaotic_spectrum_is_that_of_a_plain_qr_loop_and_decides_the_dimension
 
 
 def test_a_pattern_that_is_still_forming_is_undecided_until_patience_sees_it_formed():
-    assert labels(scan(activator, {"d": [3.48, 3.55, 3.625]}, NEAR_ONE, SIX)) == ["unsettled"] * 3
+    assert labels(scan(activator, {"d": [3.48, 3.55, 3.625]}, NEAR_ONE, SIX)) == ["unsettled"] * 2 + [
+        "growing"
+    ]
     # From so faint a start the tangent grows steadily, as in chaos.
     faint = scan(activator, {"d": [3.625, 4.0, 4.2, 4.5]}, {"u": "1 + 1e-12*random()", "v": 1}, SIX)
     assert labels(faint) == ["unsettled"] * 4
