@@ -51,8 +51,7 @@ def draw_figure(
     from scanner.output.plot.parts.data import select
 
     # Text is a little wider at one resolution than at another, so it is measured at that of the file.
-    figure = PaperFigure(dpi=spec.dpi or DPI)
-    figure.set_layout_engine("none")
+    figure = PaperFigure(dpi=spec.dpi or DPI, layout="none")  # type: ignore[arg-type]
     with FigureCanvas(figure).measuring():
         compose(select(dataset), kind, figure, spec)
     return figure

@@ -82,7 +82,8 @@ class PanelGrid:
 
     def place(self, heading: float = 0) -> None:
         """Size the figure, and move the panels to their places, with `heading` inches free above them."""
-        width, foot = self.columns.total(), self.rows.total()
+        # A width that the sum has left a last bit short would lose a column of pixels.
+        width, foot = round(self.columns.total(), 12), self.rows.total()
         self._figure.set_size_inches(width, foot + heading)
         for ax, (columns, rows) in self.spans.items():
             (left, right), (top, bottom) = self.columns.ends(columns), self.rows.ends(rows)

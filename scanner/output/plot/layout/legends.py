@@ -19,8 +19,8 @@ GAP = 3 / 72
 class _Spacer(Artist):
     """Keeps `depth` inches free beneath a panel, when matplotlib lays the figure out again.
 
-    It would take a legend that is wider than its own panel for a reason to shrink that panel. It
-    sees this instead, which has the legend's depth and no width to speak of.
+    Its layout would take a legend that is wider than its own panel for a reason to shrink that panel. It sees
+    this instead, which has the legend's depth and no width to speak of.
     """
 
     def __init__(self, depth: float) -> None:

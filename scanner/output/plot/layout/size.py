@@ -113,9 +113,8 @@ def _units(grid: PanelGrid, first_size: np.ndarray, texts: "_WrappedTexts") -> t
     """Return the units of the columns and the rows that give the first panel this size, or a taller one."""
     columns, rows = next(iter(grid.spans.values()))
     needed = (grid.rows.unit_for(grid.spans[ax][1], least) for ax, least in texts.least_heights.items())
-    return grid.columns.unit_for(columns, first_size[0]), max(
-        [grid.rows.unit_for(rows, first_size[1]), *needed]
-    )
+    upright = max([grid.rows.unit_for(rows, first_size[1]), *needed])
+    return grid.columns.unit_for(columns, first_size[0]), upright
 
 
 def _width_left(figure: Figure, grid: PanelGrid, spec: FigureSpec) -> float | None:

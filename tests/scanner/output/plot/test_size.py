@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import scanner
 from crowding_checks import drawn_texts, faults_of
 from painted import made_up
 from scanner import InputError, plot
@@ -96,6 +97,27 @@ def manifolds():
     return basins().assign_attrs(bifurcations=json.dumps(theory))
 
 
+def ricker(x, *, gamma=1.5):
+    return x * (1 + gamma * (1 - x)) + 0.3 * scanner.laplacian(x)
+
+
+def lattice(sites, axes):
+    tables = {"space": {"sites": sites}, "start": 0.5, "orbit": {"samples": 50}}
+
+    def wave(d):
+        return 1234 + np.sin(d.i + d["sample"]) / 50
+
+    return made_up(ricker, axes, tables=tables, regime=3, period=0, final_state=lambda d: d.i, samples=wave)
+
+
+def uniform_state():
+    """Made from Python, so the figure draws the relation that is stored."""
+    modes = {"eigenvalue": [0, -1, -3, -4], "modulus": [0.5, 0.2, 0.9, 1.3]}
+    point = {"state": {"x": 1234.567}, "multipliers": [[-0.5, 0]], "dispersion": modes}
+    theory = {"fixed_points": [point], "modes": {"operator": "neighbours(f) - f"}}
+    return lattice(6, {}).assign_attrs(bifurcations=json.dumps(theory))
+
+
 ON_A_LINE = [
     "bifurcation",
     "period",
@@ -117,6 +139,9 @@ PAGES = {
     "row of diagrams": (lambda: busy(LINE | {"h": [0.123456, 0.2, 0.3]}, {}).sel(variable=["x"]), []),
     "row of planes": (lambda: busy(PLANE | {"h": [0.123456, 0.2, 0.3]}, {}), ["lyapunov"]),
     "row of portraits": (lambda: busy({"gamma": [1.234567, 2, 3]}, {}), ["phase"]),
+    "row of rings": (lambda: lattice(12, {"gamma": [1.234567, 2]}), ["pattern", "spacetime"]),
+    "sheet": (lambda: lattice([6, 4], {}), ["pattern"]),
+    "dispersion": (uniform_state, ["dispersion"]),
 }
 
 
