@@ -116,7 +116,7 @@ def _qr_method(
                 intervals[rows] = np.clip(
                     np.nan_to_num(fitting, nan=1), 1, min(4 * interval, LONGEST_INTERVAL)
                 )
-                rows, waiting[rows] = rows[taken], ~taken
+                waiting[rows], rows = ~taken, rows[taken]
                 states[rows], clock[rows], frames[rows] = now.states[taken], now.clock[taken], pushed[taken]
                 last[rows] = logs[rows] + mean[taken]
                 logs[rows] += growth[taken]

@@ -119,6 +119,15 @@ def test_a_chaotic_spectrum_is_that_of_a_plain_qr_loop_and_decides_the_dimension
     assert whole.dimension == pytest.approx(count - totals[count - 1] / whole.lyapunov.values[count])
 
 
+def test_exponents_that_lie_far_apart_add_up_to_the_growth_of_volumes():
+    """At e = 0.499 the coupling all but wipes out one mode, so the frame has to be renewed more often."""
+    options = {"start": {"x": spread(6)}, "space": SIX, "transient": 100, "steps": 320, "spectrum": True}
+    result = scanner.orbit(quadratic, parameters={"a": 1.95, "e": 0.499}, **options)
+    jacobians = [quadratic_jacobian(x, 1.95, 0.499) for x in result.trajectory.values[100:-1, :, 0]]
+    assert result.lyapunov[0] - result.lyapunov[-1] > 5
+    assert result.lyapunov.sum() == pytest.approx(np.linalg.slogdet(jacobians)[1].mean(), abs=0.15)
+
+
 def test_a_pattern_that_is_still_forming_is_undecided_until_patience_sees_it_formed():
     assert labels(scan(activator, {"d": [3.48, 3.55, 3.625]}, NEAR_ONE, SIX)) == ["unsettled"] * 2 + [
         "growing"

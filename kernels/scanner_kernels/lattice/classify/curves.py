@@ -49,7 +49,8 @@ def confirm_curves(stepper: Stepper, cells: Cells, ends: Ends, budget: Round, ma
     """
     rows, peak = ends.rows, cells.peak[ends.rows]
     curve, oscillating = cells.regime[rows] == Regime.QUASIPERIODIC, np.zeros(len(rows), bool)
-    unexplained, measured = cells.doubt[rows] == Doubt.TOO_FEW_STEPS, int(budget.measured)
+    unexplained = cells.doubt[rows] == Doubt.TOO_FEW_STEPS
+    measured = max(int(budget.measured), RETURN_STEPS[0])  # Fewer steps show no trend and no return.
     suspect = curve & (ends.heading.any(axis=1) | ends.measured.changing) | unexplained & marginal
     if len(some := np.flatnonzero(curve & ~suspect)):
         look = look_for_drift(stepper, ends.take(some), peak[some], min(DRIFT_STEPS[0], measured))
