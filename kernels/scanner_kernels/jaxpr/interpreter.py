@@ -48,6 +48,11 @@ class Operation(NamedTuple):
         """The callee, if that gives its derivatives too. Other calls carry rules of their own."""
         return self.callee if self.name == "jit" else None
 
+    @property
+    def bodies(self) -> list[Traced]:
+        """The jaxprs inside it, if it is a call, a loop or a branch."""
+        return list(jaxprs_in_params(self.params))
+
     def bind(self, *operands: Any, **changes: Any) -> list[Any]:
         """Have JAX apply it, with these changes to its parameters."""
         result = self.primitive.bind(*operands, **self.primitive.get_bind_params(self.params | changes))
@@ -124,7 +129,7 @@ def operation_counts(traced: Traced) -> Counter[str]:
     """How many numbers each primitive computes. The body of a call, a loop or a branch counts once."""
     counts: Counter[str] = Counter()
     for operation in operations(traced):
-        inner = list(jaxprs_in_params(operation.params))
+        inner = operation.bodies
         for body in inner:
             counts.update(operation_counts(body))
         if not inner:

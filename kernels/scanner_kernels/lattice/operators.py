@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Primitive, jaxprs_in_params
+from jax.extend.core import Primitive
 from jax.interpreters import ad
 
 from scanner_kernels.jaxpr.interpreter import Operation, Traced, interpret, operation_counts
@@ -98,7 +98,7 @@ def operators_in(traced: Traced) -> set[str]:
 
 def holds_operator(operation: Operation) -> bool:
     """Whether it is a call, a loop or a branch with an operator inside."""
-    return any(map(operators_in, jaxprs_in_params(operation.params)))
+    return any(map(operators_in, operation.bodies))
 
 
 def site_values(space: Space, operation: Operation) -> np.ndarray:
