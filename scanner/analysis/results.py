@@ -6,7 +6,7 @@ docs/bifurcations.md, manifolds.md, control.md and closed-forms.md give the conv
 
 import json
 from collections.abc import Mapping
-from typing import Literal, NotRequired, TypeAlias, cast, final
+from typing import Literal, NotRequired, TypeAlias, TypeVar, cast, final
 
 # Before Python 3.12, pydantic cannot validate data against the standard library's TypedDict.
 from typing_extensions import TypedDict
@@ -139,6 +139,10 @@ class GlobalPoint(Crossing):
 
 
 Point: TypeAlias = LocalPoint | GlobalPoint
+P = TypeVar("P", bound=Point)
+
+MOST_IDLE_POINTS = 21
+"""Tables and figures show at most so many Turing points of states that are already unstable."""
 
 
 class CyclePath(TypedDict):
@@ -314,6 +318,12 @@ def empty_analysis() -> Analysis:
     """Make an analysis that has every key up to `notes`, and has found nothing yet."""
     analysis: Analysis = {"fixed_points": [], "cycles": [], "points": [], "branches": [], "curves": []}
     return analysis | {"resonances": [], "coexistence": None, "notes": []}
+
+
+def shown_points(points: list[P]) -> list[P]:
+    """All the points, unless those that change no stability are a crowd. A lattice has one for each mode."""
+    kept = [point for point in points if "eigenvalue" not in point or point.get("stable")]
+    return kept if len(points) - len(kept) > MOST_IDLE_POINTS else points
 
 
 def load_analysis(attrs: Mapping[str, str]) -> Analysis:

@@ -33,7 +33,7 @@ LIMIT_DIGITS = 7
 """Of the last of many tangencies that accumulate, which is only close to their limit."""
 
 MOST_MODES = 21
-"""Rows for the modes of a dispersion relation, or for the Turing points of states already unstable."""
+"""Rows for the modes of a dispersion relation."""
 
 MOST_VERTICES = 8
 """More than these trace a curve, and the table gives the extent of the region in their place."""
@@ -83,10 +83,9 @@ def tables_of(scan: Scan, analysis: results.Analysis) -> list[Table]:
 
 def _points_table(points: list[results.LocalPoint]) -> Table:
     """Tabulate the points on an axis. A crowd of Turing points that change no stability is only counted."""
-    kept = [point for point in points if "eigenvalue" not in point or point["stable"]]
-    if (idle := len(points) - len(kept)) <= MOST_MODES:
-        return Table.of("Bifurcation points", map(_point_row, points))
-    title = f"Bifurcation points, less {idle} Turing points of unstable states, which the JSON has"
+    kept, title = results.shown_points(points), "Bifurcation points"
+    if idle := len(points) - len(kept):
+        title += f", less {idle} Turing points of unstable states, which the JSON has"
     return Table.of(title, map(_point_row, kept))
 
 

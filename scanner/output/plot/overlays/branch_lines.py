@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from scanner.analysis.results import GLOBAL_KINDS, Branch, Point
+from scanner.analysis.results import GLOBAL_KINDS, Branch, Point, shown_points
 from scanner.output.plot.overlays import marks
 from scanner.output.plot.overlays.dashes import DASHES, AlignedDashes
 from scanner.output.plot.overlays.label_placement import Label, place_labels
@@ -56,7 +56,7 @@ def draw_branches(dataset: xr.Dataset, ax: Axes, variable: str, color: str) -> N
             keys.append(Line2D([], [], color=color, lw=WIDTH, ls=dashes, label=f"{name} branch"))
 
     low, high = sorted(ax.get_ylim())
-    for point in (point for point in analysis["points"] if point["period"] in periods):
+    for point in (point for point in shown_points(analysis["points"]) if point["period"] in periods):
         heights = np.atleast_1d(_values(point, variable))
         places = np.column_stack([np.full(len(heights), point["parameters"][axis]), heights])
         if point["kind"] in GLOBAL_KINDS:

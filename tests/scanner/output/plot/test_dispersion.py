@@ -81,3 +81,13 @@ def test_a_result_with_no_space_has_no_dispersion_figure(plane):
 def test_the_transverse_exponent_is_refused_where_there_is_no_synchronous_state(settings, cause):
     with pytest.raises(InputError, match=cause):
         scanner.orbit(**{"model": MODEL} | settings, start=0.3, measures={"across": "transverse_exponent()"})
+
+
+@pytest.mark.parametrize(("sites", "marked"), [(6, True), (72, False)])
+def test_a_diagram_marks_the_turing_points_of_an_unstable_state_only_if_they_are_few(sites, marked):
+    settings = {"start": 0.3, "space": {"sites": sites}, "transient": 100, "steps": 50}
+    found = scanner.scan(MODEL, {"d": (0.1, 4, 3)}, **settings, bifurcations=True)
+    ax = scanner.plot.bifurcation(found, plt.subplots()[1])
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert "Turing" in legend
+    assert ("Turing of an unstable orbit" in legend) == marked
