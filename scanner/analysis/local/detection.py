@@ -12,7 +12,7 @@ from scanner.analysis.local.branch_switching import SWITCHING_DISTANCE
 from scanner.analysis.local.classification import Bifurcation, classify
 from scanner.analysis.local.equations import Condition, Equations, nullity
 from scanner.analysis.local.family import Cycle
-from scanner.analysis.local.multipliers import critical_multipliers, distance_from_one
+from scanner.analysis.local.multipliers import CRITICAL, critical_multipliers, distance_from_one
 from scanner.analysis.roots import find_minimum
 
 TestFunction: TypeAlias = Callable[[Node], float | np.ndarray]
@@ -53,7 +53,8 @@ def detect_bifurcations(
         weak = path.is_weak_at(place)
         if (point := classify(cycle, branching, weak)) and not _is_spurious(point, path, place, weak):
             marks[place] = point
-    return marks
+    origins = [point.cycle for point in marks.values() if point.branching and not path.equations.conditions]
+    return {place: point for place, point in marks.items() if not _is_newborn(point, origins)}
 
 
 def critical_places(
@@ -88,6 +89,16 @@ def _is_shrinking(cycle: Cycle) -> bool:
     """
     near = int(np.sum(np.abs(cycle.multipliers - 1) < NEARLY_ONE))
     return near > 0 and cycle.separation < (SWITCHING_DISTANCE if near == 1 else NEARLY_ONE**0.5)
+
+
+def _is_newborn(point: Bifurcation, origins: list[Cycle]) -> bool:
+    """Whether it is a pattern so near its branch point that its amplitude and its phase are both neutral.
+
+    Rounding then moves it off its line of symmetry, where it can pass for a fold.
+    """
+    if point.branching or np.sum(np.abs(point.cycle.multipliers - 1) < CRITICAL) < 2:
+        return False
+    return any(point.cycle.coincides(origin, SWITCHING_DISTANCE) for origin in origins)
 
 
 def _is_spurious(point: Bifurcation, path: Path, place: float, weak: bool) -> bool:
