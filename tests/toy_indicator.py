@@ -54,6 +54,8 @@ def command(*arguments):
 
 
 if __name__ == "__main__":
+    import matplotlib  # noqa: F401  Figures are then drawn in this process. A child would lack the indicator.
+
     INDICATORS.append(MEANS)
     for name in ("line", "plane"):
         assert command("run", f"{name}.toml") == 0

@@ -14,8 +14,8 @@ from scanner.output.plot.saving import check_figure_path, save_figure
 _INDICATOR_KINDS = ", ".join(each.plot.kind for each in quantities_in({}).values() if each.plot)
 KINDS_HELP = (
     f"bifurcation, period, lyapunov, regime, {_INDICATOR_KINDS}, multistability, basins, "
-    "codim2, stability, manifolds, phase, series, pattern, spacetime, or the name of a measure. "
-    "Repeat it for several. By default, those that suit the result."
+    "codim2, stability, manifolds, phase, series, pattern, spacetime, dispersion, or the name of a "
+    "measure. Repeat it for several. By default, those that suit the result."
 )
 
 

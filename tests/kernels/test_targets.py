@@ -39,6 +39,7 @@ from scanner_kernels.fractional.system import FractionalSystem
 from scanner_kernels.kernel import Kernel
 from scanner_kernels.lattice.compiled.program import CompiledProgram
 from scanner_kernels.lattice.stepper import Task
+from scanner_kernels.lattice.uniform import ModeMap
 from scanner_kernels.maps.system import System
 from scanner_kernels.measures.bands import bands
 from scanner_kernels.measures.correlation_dimension import correlation_dimension
@@ -203,6 +204,10 @@ def pointwise_arguments(function, system):
     with jax.enable_x64(True):
         if first.annotation is FractionalSystem:
             system = trace(scanner.fractional("logistic", "nu"))
+        elif first.annotation is ModeMap:
+            model = scanner.model(lambda x, y: (x + scanner.laplacian(y), scanner.neighbours(x * y)))
+            system = ModeMap.of(trace(describe(model, start=[0.1, 0.1], space={"sites": 5}).model))
+            return system, (), np.ones(2), np.ones(0), *(np.ones((2,) * rank) for rank in function._ranks[2:])
         elif first.annotation is ImplicitSystem:
             system = trace(scanner.model(start=(0.1, 0.1))(halved))
             system = ImplicitSystem(**{each.name: getattr(system, each.name) for each in fields(system)})

@@ -38,6 +38,7 @@ def test_an_unknown_model_gets_the_nearest_name(cli, command):
     assert "Did you mean 'logistic'?" in error
 
 
+@pytest.mark.filterwarnings("ignore:No equation of")  # Its equations use none of the options.
 def test_the_template_for_typed_equations_is_valid_also_with_its_optional_tables(cli, tmp_path):
     text, path = cli("new")[1], tmp_path / "scan.toml"
     path.write_text(text, encoding="utf-8")

@@ -15,7 +15,7 @@ import scanner
 import toy_indicator
 from scanner.indicators import INDICATORS
 from scanner.output.plot.saving import draw_figure
-from scanner.output.report import sections
+from scanner.output.report import figures
 from unfinished import shared_cache
 
 SCAN = """
@@ -120,9 +120,9 @@ def test_the_explorer_reads_it_out(folder):
 def test_the_report_has_its_figure_and_caption(folder):
     page = (folder / "line.html").read_text("utf-8")
     assert "Panel (d) shows the average catch. Panel (e) shows the average bycatch." in page
-    result, size = scanner.load(folder / "line.h5"), {"width": sections.WIDE, "dpi": sections.DPI}
+    result, size = scanner.load(folder / "line.h5"), {"width": figures.WIDE, "dpi": figures.DPI}
     figure, drawn = draw_figure(result, ["bifurcation", "catch", "bycatch"], **size), io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=sections.DPI)
+    figure.savefig(drawn, format="png", dpi=figures.DPI)
     assert base64.b64encode(drawn.getvalue()).decode() in page
 
 
