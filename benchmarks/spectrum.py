@@ -56,22 +56,24 @@ def _timed(program: Callable[..., np.ndarray], *arguments: int) -> tuple[float, 
     return time.process_time() - began, exponents
 
 
-def in_new_process(program: Callable[..., np.ndarray], *arguments: int) -> tuple[float, np.ndarray]:
-    """The processor's seconds, and the exponents."""
+def in_new_process(
+    calls: int, program: Callable[..., np.ndarray], *arguments: int
+) -> list[tuple[float, np.ndarray]]:
+    """The processor's seconds, and the exponents, of each of so many calls."""
     spawn = multiprocessing.get_context("spawn")
     with mock.patch.dict(os.environ, ONE_CORE_NO_CACHE), ProcessPoolExecutor(1, spawn) as process:
-        return process.submit(_timed, program, *arguments).result()
+        return [process.submit(_timed, program, *arguments).result() for _ in range(calls)]
 
 
 def report(_: Setup) -> None:
     def rows() -> Iterator[list[str]]:
-        for cells, count in (8, 60), (16, 60), (64, 60), (64, 10):
-            (ours, found), (theirs, expected) = (
-                in_new_process(program, cells, count) for program in (with_scanner, with_numpy)
-            )
+        for cells, count in (8, 60), (16, 60), (32, 60), (64, 60), (64, 10):
+            (first, found), (again, _) = in_new_process(2, with_scanner, cells, count)
+            [(theirs, expected)] = in_new_process(1, with_numpy, cells, count)
             # Rounding soon parts two chaotic orbits, and may take them to different patterns.
             share = require(np.mean(abs(found - expected) < SAME_EXPONENT), 0.9, "The ring's spectrum")
-            yield [str(cells), str(count), f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×", share]
+            ours = (f"{seconds:.1f} ({theirs / seconds:.1f}×)" for seconds in (first, again))
+            yield [str(cells), str(count), f"{theirs:.1f}", *ours, share]
 
-    header = ["Cells", "Exponents", "map-scanner", "NumPy", "Ratio", "Exponents agree"]
-    table(f"The spectrum of a {RING.name}, with nothing compiled, in seconds of one core", header, rows())
+    header = ["Cells", "Exponents", "NumPy", "With compiling", "Compiled", "Exponents agree"]
+    table(f"The spectrum of a {RING.name}, in seconds of one core", header, rows())
