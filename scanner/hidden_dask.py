@@ -1,15 +1,25 @@
 """Keeping xarray from importing Dask in a command that has no use for it.
 
-Wherever Dask is installed, xarray imports `dask.array` to ask whether an array is one of those. That takes as
-long as importing xarray does. The setting is global, so only the command uses it.
+Wherever Dask is installed, older releases of xarray import `dask.array` to ask whether an array is one of
+those. That takes as long as importing xarray does. The setting is global, so only the command uses it.
 """
 
+import importlib.util
+import re
 import sys
+
+LAST_EAGER_XARRAY = 2026, 9
+"""Later releases wait until Dask is in `sys.modules`, and would take the mark that hides it for Dask."""
 
 
 def hide_dask() -> None:
-    """Make Dask look as if it were not installed, unless it has been imported."""
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    """Make Dask look as if it were not installed, if xarray would import it and nothing has yet."""
+    if "dask" in sys.modules or not importlib.util.find_spec("dask"):
+        return
+    from importlib.metadata import version
+
+    if tuple(map(int, re.findall(r"\d+", version("xarray"))[:2])) <= LAST_EAGER_XARRAY:
+        sys.modules["dask"] = None  # type: ignore[assignment]
 
 
 def reveal_dask() -> None:
