@@ -140,7 +140,9 @@ class _Module:
             entry=code.entry,
         )
         target = targets.this_processor()
-        machine_code = targets.object_code(target.module([runtime], code.lines), target, level=1)
+        # The tests' grids are so small that optimising would take longer than it saves.
+        to_code = targets.quick_object_code if target.triple.startswith("x86") else targets.object_code
+        machine_code = to_code(target.module([runtime], code.lines), target)
         self._loaded = targets.Loaded(machine_code, "advance")
         self._advance = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)(
             self._loaded.address
