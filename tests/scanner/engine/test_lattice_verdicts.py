@@ -206,6 +206,19 @@ def test_species_that_are_lost_absent_or_flushed_to_zero_are_told_apart():
     assert labels(scan(host, {"d": [2.0]}, start, SIX)) == ["infeasible"]
 
 
+def test_an_infection_that_sticks_at_the_smallest_numbers_is_lost():
+    @scanner.model(nonnegative=True)
+    def epidemic(s, z, r, *, b=0.2):
+        new = s * (1 - jnp.exp(-b * z))
+        local = s - new + 0.05 * r, z + new - 0.5 * z, r + 0.5 * z - 0.05 * r
+        return tuple(each + 0.1 * laplacian(x) for each, x in zip(local, (s, z, r), strict=True))
+
+    start = {"s": 1, "z": "0.01*(i == 0)", "r": 0}
+    result = scan(epidemic, {"b": [0.0, 0.2, 0.8]}, start, {"sites": 30})
+    assert labels(result) == ["periodic"] * 3
+    assert result.lost.values.tolist() == [[0, 1, 1], [0, 1, 1], [0, 0, 0]]
+
+
 def test_a_population_that_the_map_itself_sets_to_zero_is_extinct():
     @scanner.model(nonnegative="x")
     def harvested(x, *, h=0.3):

@@ -210,10 +210,12 @@ def _lap(
     size = sizes(cycles.states)
     vanishing = (size > 0) & (size <= tolerances.same_point * scale) & system.unwrapped
     if len(rows := np.flatnonzero(vanishing.any(axis=1))):
-        # One that comes back from zero, or that has closed in its own units, is only small.
+        # One that comes back from zero, or that has closed in its own units, is only small. But below `tiny`
+        # it sticks, where its losses in a step are flushed to zero.
         some, states = cycles.take(rows), cycles.states.copy()
         lapse = advance_each(stepper, some, lag[rows]).states - some.states
-        vanishing[rows] &= sizes(lapse) > tolerances.same_point * size[rows]
+        stuck = size[rows] <= tolerances.tiny
+        vanishing[rows] &= (sizes(lapse) > tolerances.same_point * size[rows]) | stuck
         without = some._replace(states=np.where(vanishing[rows, :, None], 0, some.states))
         vanishing[rows] &= sizes(advance_each(stepper, without, lag[rows]).states) == 0
         states[vanishing] = 0
