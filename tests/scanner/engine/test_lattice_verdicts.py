@@ -89,6 +89,19 @@ def test_frozen_patterns_have_the_spectra_of_their_dense_monodromy_matrices():
     assert (result.dimension == 0).all()
 
 
+def test_an_open_flow_has_the_exponent_of_its_triangular_jacobian_and_not_of_rounding():
+    def flow(x, *, a=0.7, e=0.5):
+        f = 1 - a * x * x
+        return (1 - e) * f + e * scanner.shifted(f, -1) * (scanner.site_index() > 0)
+
+    result = scan(flow, {"e": [0.2, 0.5]}, "0.1*random()", {"sites": 100, "boundary": "no-flux"})
+    assert result.period.values.tolist() == [1, 1]
+    diagonal = 2 * 0.7 * (1 - result.e) * result.final_state
+    exact = np.log(abs(diagonal).max(["i", "variable"]))
+    assert (abs(result.mle - exact) <= result.mle_error + 1e-9).all()
+    assert (result.mle_error < 0.05).all()
+
+
 def test_a_slow_pattern_is_solved_for_and_is_where_the_orbit_ends():
     axes, space = {"d": [4.0, 5.0]}, {"sites": 20}
     short = scan(activator, axes, NEAR_ONE, space, transient=2500, steps=2500)

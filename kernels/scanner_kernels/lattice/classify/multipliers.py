@@ -1,7 +1,8 @@
 """The exponents of a lattice's cycles, with no Jacobian of a large system.
 
 A small system has its monodromy matrix formed. A uniform cycle of a ring or a sheet has a small matrix for
-each Fourier mode. Both are exact. Any other cycle gets its largest exponent by Arnoldi's method.
+each Fourier mode. Both are exact. Any other cycle gets its largest exponent by Arnoldi's method. In an open
+flow, that is checked against the plain growth of a tangent.
 """
 
 import functools
@@ -15,6 +16,7 @@ from scanner_kernels.classify.plan import Round
 from scanner_kernels.lattice.classify import krylov
 from scanner_kernels.lattice.classify.cells import parts, push_each
 from scanner_kernels.lattice.classify.distances import deviations, length, reduced
+from scanner_kernels.lattice.operators import INDEX, SHIFT
 from scanner_kernels.lattice.space import Space
 from scanner_kernels.lattice.stepper import Orbits, Stepper
 from scanner_kernels.lattice.system import LatticeSystem
@@ -27,6 +29,12 @@ PRODUCT_STEPS = 192
 """The steps in a product of Arnoldi's method. Neighbouring modes have almost equal multipliers. A power of
 the monodromy matrix parts them, and its steps cost less than a wider Krylov space would. Most periods divide
 this number, so that their cells can share the calls of a stepper."""
+
+STRETCHES, STRETCH_PRODUCTS = 4, 8
+"""The plain growth of a tangent is taken over so many stretches, each of so many products."""
+
+SAME_GROWTH = 5.0
+"""In e-folds over the last stretch. An exponent that is further from that growth was made by rounding."""
 
 
 @functools.lru_cache(maxsize=8)
@@ -158,4 +166,33 @@ def _by_arnoldi(
     precision, tolerance = np.finfo(system.dtype).eps, TOLERANCES[system.dtype].same_point
     logs, change = krylov.spectral_radii(product, first, float(precision), tolerance)
     exponent = np.where((first == 0).all(axis=1), -math.inf, (logs + unit * math.log(2)) / steps)
+    if _may_be_open_flow(system):
+        rate, error = _by_growth(stepper, cycles, steps, scale)
+        spurious = abs(exponent - rate) * steps * STRETCH_PRODUCTS > SAME_GROWTH
+        return np.where(spurious, rate, exponent), np.where(spurious, error, change / steps)
     return exponent, change / steps
+
+
+def _may_be_open_flow(system: LatticeSystem) -> bool:
+    """Whether shifts may carry a disturbance one way, to an edge or a site at which it leaves."""
+    return SHIFT in system.operations and (not system.space.periodic or INDEX in system.operations)
+
+
+def _by_growth(
+    stepper: Stepper, cycles: Orbits, steps: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The largest exponents and their uncertainties, from a tangent that is only ever multiplied.
+
+    In an open flow the leading mode is many powers of ten smaller upstream than downstream. A sum of vectors
+    puts rounding errors there, which grow on their way and pass for a larger multiplier. A product does not.
+    """
+    tangents = np.repeat(generic_tangents(stepper.system)[None], len(steps), axis=0)
+    logs = np.zeros((STRETCHES, len(steps)))
+    for product in range(STRETCHES * STRETCH_PRODUCTS):
+        tangents, doublings = push_each(stepper, cycles, tangents, scale, steps)
+        size = abs(tangents).max(axis=(1, 2, 3), keepdims=True)
+        logs[product // STRETCH_PRODUCTS] += np.log(size.ravel()) + doublings[:, 0] * math.log(2)
+        tangents /= size
+    rates = logs / (steps * STRETCH_PRODUCTS)
+    # Along a chain of equal multipliers, the excess falls only as 1/time.
+    return rates[-1], STRETCHES * abs(rates[-1] - rates[-2])
