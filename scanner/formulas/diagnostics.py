@@ -108,9 +108,8 @@ def explain_unknown_name(word: str, applied: bool, symbols: SymbolTable) -> str:
     if advice := _site_hint(word, symbols) or _index_hint(word, symbols) or _lost_sign_hint(word, symbols):
         return advice
     if applied and spelled_out(word) not in GREEK:
-        advice = _function_hint(
-            word, [*names, *(SITE_FUNCTIONS if symbols.notation.sites else ())], symbols.measures
-        )
+        over_sites = SITE_FUNCTIONS if symbols.notation.sites else ()
+        advice = _function_hint(word, names, over_sites, symbols.measures)
         return f"there is no function '{word}', and no value of that name to multiply by.{advice}"
     if not names:
         return f"'{word}' is not a number. A formula here may use only numbers, functions and pi."
@@ -154,14 +153,18 @@ def _lost_sign_hint(word: str, symbols: SymbolTable) -> str | None:
     return None
 
 
-def _function_hint(word: str, names: list[str], measures: Collection[str]) -> str:
+def _function_hint(
+    word: str, names: list[str], over_sites: Collection[str], measures: Collection[str]
+) -> str:
     """Suggest a formula or a similar name for a function that there is not."""
     for known, formula in _FOREIGN_FUNCTIONS.items():
         if word.lower() in known.split():
             return f" Write {formula}."
-    alike = difflib.get_close_matches(word, [*FUNCTIONS, *SYNONYMS, *names, *measures], cutoff=_SIMILARITY)
+    every = [*FUNCTIONS, *SYNONYMS, *names, *over_sites, *measures]
+    alike = difflib.get_close_matches(word, every, cutoff=_SIMILARITY)
+    of_sites = f" Those over the sites are {listing(over_sites)}." if over_sites else ""
     of_orbits = f" Those of a whole orbit are {listing(measures)}." if measures else ""
-    return _spelling_hint(word, alike) or f" The functions are {listing(FUNCTIONS)}.{of_orbits}"
+    return _spelling_hint(word, alike) or f" The functions are {listing(FUNCTIONS)}.{of_sites}{of_orbits}"
 
 
 def _spelling_hint(word: str, known: Collection[str]) -> str:

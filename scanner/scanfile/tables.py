@@ -318,6 +318,7 @@ def respelled(tables: Mapping[str, Any], model: Model) -> dict[str, Any]:
     for table in _KEYED_BY_NAME:
         for key in tables.get(table, ()):
             if not resolve(key, names) and (home := table_for_key(key, among_names=True)):
+                home = table_for_key(key) if "space" in tables else home
                 raise EntryError(table, key, f"'{key}' belongs {home}, not in [{table}].")
         result[table] = _respell(_indexed_starts(tables.get(table, {}), model, table), names, table)
     for table, keys in _SETTINGS_WITH_NAMES.items():

@@ -224,6 +224,7 @@ def test_a_file_with_no_space_keeps_the_names_of_one(read):
         ({"start": "random(0, 1)"}, "line 7: [start] x: random() takes no argument"),
         ({"start": "[1, 2]"}, "line 7: [start] x: give a number for each site, in the shape (5,)"),
         ({"start": "1/i"}, "no finite value"),
+        ({"more": "[axes]\nseed = [1, 2]"}, "or [space] or [noise], not in [axes]"),
         ({"key": "x_{i+1}"}, "the site's own value"),
         ({"more": "[orbit]\nrotation = true"}, "line 11: [orbit] rotation: over a [space]"),
         ({"space": "sites = 300", "more": "[orbit]\nspectrum = true"}, "as in spectrum = 10"),

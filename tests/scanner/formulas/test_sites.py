@@ -61,6 +61,7 @@ def test_each_way_to_write_a_site_is_understood_alike(sites, plain, typed):
         (RING, "x + random()", "Name it under [parameters]"),
         (RING, "laplacan(x)", "Did you mean 'laplacian'?"),
         (RING, "∇²x", "write laplacian(x)"),
+        (RING, "mean(x)", "over the sites are laplacian, neighbours, site_mean"),
         *(((), text, "add a table [space]") for text in ("laplacian(x)", "site_std(x)", "x_i", "f[i-1]")),
         ((), "random()", "With a [space], random() in [start]"),
     ],
