@@ -2,6 +2,8 @@
 
 import warnings
 
+import numpy as np
+
 from scanner.description.scan import Scan
 from scanner.errors import InputError
 from scanner.limits import MAX_FRAME_VALUES, MAX_TANGENTS
@@ -10,7 +12,7 @@ from scanner_kernels.lattice.operators import COUPLINGS
 
 
 def check_lattice(scan: Scan) -> None:
-    """Refuse what has no meaning over a space, and warn of sites that are not coupled."""
+    """Refuse what has no meaning over a space, and warn of sites that are not coupled or have no start."""
     if scan.space is None:
         return
     if scan.attractors.basins:
@@ -38,5 +40,15 @@ def check_lattice(scan: Scan) -> None:
         warnings.warn(
             f"No equation of {scan.model.name} reaches another site, so each runs alone. To couple them, use "
             "laplacian, neighbours or site_mean.",
+            stacklevel=1,
+        )
+    # A formula may be undefined in a few cells. If it is so at both ends of the grid, the site is the cause.
+    undefined = ~np.isfinite(scan.inputs(np.array([0, scan.cells - 1]))[1]).any(axis=1)
+    if scan.axes and undefined.any():  # A single orbit is refused.
+        *site, variable = np.unravel_index(undefined.argmax(), (*scan.space.geometry.shape, len(scan.start)))
+        place = ", ".join(f"{name} = {k}" for name, k in zip(scan.space.index, site, strict=True))
+        warnings.warn(
+            f"[start] {scan.model.variables[variable]} is not a finite number at {place}, so orbits count "
+            "as diverged. An index counts from 0.",
             stacklevel=1,
         )

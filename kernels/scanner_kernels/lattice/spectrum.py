@@ -37,6 +37,9 @@ def lyapunov_spectra(stepper: Stepper, cells: Cells, count: int, steps: int) -> 
         exponents[cycles] = _of_cycles(stepper, cells, cycles, count, steps)
         others = others[~np.isnan(cells.mle[others])]
         exponents[others] = _of_orbits(stepper, cells, others, count, steps, np.ones(system.dimension, bool))
+        # In an open flow the rounding errors of each factorisation grow downstream, and pass for exponents.
+        bound = cells.mle + cells.mle_error + SAME_EXPONENT / steps
+        exponents[(exponents > bound[:, None]).any(axis=1)] = np.nan
         exponents[:, 0] = cells.mle
         exponents = -np.sort(-exponents, axis=1)
 

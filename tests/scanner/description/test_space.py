@@ -180,6 +180,11 @@ def test_a_period_of_the_forcing_is_checked(read):
         read(forced.replace("period = 2", "period = 3"))
 
 
+def test_a_start_that_is_undefined_at_a_site_is_warned_of():
+    with pytest.warns(UserWarning, match=r"\[start\] y is not a finite number at i = 2, j = 0"):
+        describe(coupled, {"r": [1.0, 2.0]}, start=[0.1, "r/(abs(i - 2) + j)"], space={"sites": [3, 4]})
+
+
 def test_sites_that_nothing_couples_are_warned_of(read):
     with pytest.warns(UserWarning, match="No equation of logistic reaches another site"):
         read("model = 'logistic'\n[parameters]\nr = '3.5 + 0.1*random()'\n[space]\nsites = 9")

@@ -89,11 +89,19 @@ def test_frozen_patterns_have_the_spectra_of_their_dense_monodromy_matrices():
     assert (result.dimension == 0).all()
 
 
-def test_an_open_flow_has_the_exponent_of_its_triangular_jacobian_and_not_of_rounding():
-    def flow(x, *, a=0.7, e=0.5):
-        f = 1 - a * x * x
-        return (1 - e) * f + e * scanner.shifted(f, -1) * (scanner.site_index() > 0)
+def flow(x, *, a=0.7, e=0.5):
+    f = 1 - a * x * x
+    return (1 - e) * f + e * scanner.shifted(f, -1) * (scanner.site_index() > 0)
 
+
+def test_an_open_flow_has_no_spectrum_that_only_rounding_made():
+    axes, space = {"a": [1.75, 1.9], "e": [0.2, 0.4]}, {"sites": 100, "boundary": "no-flux"}
+    result = scan(flow, axes, "0.1*random()", space, spectrum=2)
+    assert (result.lyapunov[..., 0] <= result.mle + result.mle_error + 0.01).all()
+    assert result.lyapunov[..., 1].isnull().any()
+
+
+def test_an_open_flow_has_the_exponent_of_its_triangular_jacobian_and_not_of_rounding():
     result = scan(flow, {"e": [0.2, 0.5]}, "0.1*random()", {"sites": 100, "boundary": "no-flux"})
     assert result.period.values.tolist() == [1, 1]
     diagonal = 2 * 0.7 * (1 - result.e) * result.final_state
