@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, ScaledTranslation, blended_transform_factory
 
 from scanner.output.plot.layout.text_wrap import USABLE_WIDTH, wrap
@@ -108,12 +109,14 @@ def share_legend_and_colorbar(row: Sequence[Axes], host: Axes) -> None:
             layer.colorbar.remove()
             layer.set_clim(low, high)
         style.add_colorbar(host, layers[-1], label, extend)
-    entries = dict(sorted(entries.items(), key=lambda entry: _entry_order(entry[0])))
+    entries = dict(sorted(entries.items(), key=lambda entry: _entry_order(*entry)))
     style.set_legend(host, entries, beneath=bool(layers))
 
 
-def _entry_order(label: str) -> tuple[int, float]:
+def _entry_order(label: str, handle: Artist) -> tuple[int, float]:
     """Sort numbered categories first, then the regimes in their order, then the rest as they came."""
+    if isinstance(handle, Line2D) and " = " in label:  # A curve for one value, which may be a whole number.
+        return 2, 0
     if counted := re.fullmatch(r"(?:period|.+ =|.+(?= >)) (> )?(\d+)|(\d+) .*", label):
         return 0, int(counted[2] or counted[3]) + (0.5 if counted[1] else 0)
     regimes = [category.label for category in style.REGIMES.values()]

@@ -153,10 +153,16 @@ def _skip_needless_extents(ax: Axes) -> None:
     for side, spine in ax.spines.items():
         axis = {"bottom": ax.xaxis, "left": ax.yaxis}.get(side)
         spine.set_in_layout(axis is not None and not axis.get_ticklabels())  # Numbers reach further out.
+    parts: list[Any] = [ax, *ax.child_axes]
+    if not any(map(_has_offset, parts)):  # which a title would have to make way for
+        ax.set_title(ax.get_title(), y=1)
+
+
+def _has_offset(ax: Axes) -> bool:
+    """Whether a factor or an offset that the upright ticks share stands above this panel or colorbar."""
     formatter = ax.yaxis.get_major_formatter()
     formatter.set_locs(list(ax.get_yticks()))
-    if not formatter.get_offset():  # which a title would have to make way for
-        ax.set_title(ax.get_title(), y=1)
+    return bool(formatter.get_offset())
 
 
 def _no_room(figure: Figure, spec: FigureSpec) -> InputError:

@@ -259,8 +259,13 @@ class _Arrangements:
         self.figure.align_ylabels([ax for ax in self.figure.axes if ax.name != "3d"])
         return layout._replace(legend_groups=[self.figure.axes])
 
-    def patterns(self, rows: Sequence[Sequence[xr.Dataset]], panels: Sequence[Panel]) -> Layout:
-        """Draw a column of panels for each slice of a lattice, or for each variable of a single one."""
+    def patterns(
+        self, rows: Sequence[Sequence[xr.Dataset]], panels: Sequence[Panel], own_scales: bool = False
+    ) -> Layout:
+        """Draw a column of panels for each slice of a lattice, or for each variable of a single one.
+
+        With `own_scales`, each panel has room for a colorbar.
+        """
         parts = [part for row in rows for part in row]
         stacks, alone = [panels] * len(parts), len(parts) == 1
         if alone and all(panel.variable for panel in panels):
@@ -269,7 +274,10 @@ class _Arrangements:
         count = len(parts) // len(rows)
         most = 3 if alone else MOST_PANELS if count <= MOST_PANELS else MOST_PANELS - 1
         aspect = stacks[0][0].aspect
-        columns = self._columns(count, LEAST_ALONE if alone else LEAST_IN_ROW + 2 * (not aspect), most)
+        roomy = self._columns(count, LEAST_ALONE, most)
+        columns = (
+            roomy if alone or own_scales else self._columns(count, LEAST_IN_ROW + 2 * (not aspect), most)
+        )
         width = PLANE_IN_ROW if columns > 2 else PLANE if aspect or columns == 2 else DIAGRAM
         width /= max(1, math.sqrt(aspect or 1))
         heights = [panel.aspect * width if panel.aspect else panel.height for panel in stacks[0]]
@@ -285,6 +293,9 @@ class _Arrangements:
         if not alone:
             for level in zip(*drawn, strict=True):
                 _share_values(level, level[columns - 1], columns)
+            if columns > roomy and any(ax.child_axes for column in drawn[: columns - 1] for ax in column):
+                self.figure.clear()
+                return self.patterns(rows, panels, own_scales=True)
             _title_slices([column[0] for column in drawn], parts, parts)
             for (ax, *_), part in zip(drawn, parts, strict=True):
                 ax.set_title("\n".join([ax.get_title(), brief_verdict(part), *_measured(part, digits=3)]))

@@ -78,7 +78,7 @@ def draw_pattern(dataset: xr.Dataset, ax: Axes, variable: str) -> None:
     if not np.isfinite(values).all() or (dataset["regime"] == Regime.DIVERGED and not chosen):
         _say_why_empty(dataset, ax, label)
         return
-    values = _without_noise(ax, values, circle, note_height=0 if is_graph(dataset) else 0.8)
+    values = _without_noise(ax, values, circle, beneath=is_graph(dataset))
     if is_graph(dataset):
         style.add_colorbar(ax, _draw_graph(dataset, ax, values, _colours(values, circle)), label)
     elif len(dims) == 2:
@@ -116,17 +116,16 @@ def require_sites(dataset: xr.Dataset, kind: str) -> list[str]:
 def _say_why_empty(dataset: xr.Dataset, ax: Axes, label: str) -> None:
     regime = Regime(int(dataset["regime"]))
     style.add_note(ax, f"no {label}: {'not yet computed' if regime == Regime.PENDING else regime.label}")
-    ax.set(xticks=[], yticks=[])
+    ax.set(xticks=[], yticks=[], frame_on=False)
 
 
-def _without_noise(
-    ax: Axes, values: np.ndarray, circle: float | None, note_height: float = 0.8
-) -> np.ndarray:
+def _without_noise(ax: Axes, values: np.ndarray, circle: float | None, beneath: bool = False) -> np.ndarray:
     """Return the values, or the constant that they are but for rounding, which a note then gives."""
     if not is_uniform(values.ravel(), circle):
         return values
     level = values.flat[-1] if abs(values.flat[-1]) > VANISHED else 0
-    style.add_note(ax, f"uniform: {number(level)}" if level else "uniform: about 0", note_height)
+    words = f"uniform: {number(level)}" if level else "uniform: about 0"
+    style.add_note(ax, words, -0.02 if beneath else 0.9, va="top")
     return np.full_like(values, level)
 
 

@@ -111,11 +111,12 @@ def small_text() -> float:
     return FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
 
 
-def add_note(ax: Axes, words: str, height: float = 0.5) -> None:
-    """Say in a panel, at this share of its height, why it shows nothing."""
+def add_note(ax: Axes, words: str, height: float = 0.5, va: str = "center") -> None:
+    """Say in a panel, at this share of its height, why it shows nothing. Below 0 it is given room beneath."""
     backing = {"boxstyle": "round,pad=0.2", "facecolor": "white", "lw": 0}
-    look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": small_text(), "bbox": backing}
-    note = Text(0.5, height, words, transform=ax.transAxes, zorder=7, gid=_NOTE, in_layout=False, **look)
+    look: dict[str, Any] = {"ha": "center", "va": va, "fontsize": small_text(), "bbox": backing}
+    look |= {"in_layout": height < 0, "clip_on": False}
+    note = Text(0.5, height, words, transform=ax.transAxes, zorder=7, gid=_NOTE, **look)
     ax.add_artist(note)
 
 

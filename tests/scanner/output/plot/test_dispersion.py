@@ -44,6 +44,12 @@ def test_each_value_has_its_curve_with_the_modes_on_it_and_a_cycle_is_shown_for_
     assert unstable.get_xydata() == pytest.approx(np.array([[4, 0.9 * 1.4]]))
 
 
+def test_the_legend_of_a_row_keeps_whole_numbers_in_their_places(plane):
+    row = plane.isel(r=[0, 1], d=[0, 1]).assign_coords(r=[1.5, 2.0])
+    legend = scanner.plot.figure(row, "dispersion", dpi=40).axes[-1].get_legend()
+    assert [text.get_text() for text in legend.get_texts()][:2] == ["$r$ = 1.5", "$r$ = 2"]
+
+
 def test_the_bold_curves_of_a_plane_are_the_edge_of_the_stable_region(plane):
     ax, legend = drawn(scanner.plot.codim2, plane)
     assert {"Turing", "flip", "of an unstable point"} <= set(legend)

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 import scanner
+from crowding_checks import drawn_texts, faults_of
 from painted import colors_at, colors_inside, legend_of, made_up
 from scanner import InputError, plot
 from scanner.output.plot.kinds import default_kinds
@@ -14,6 +15,7 @@ from scanner.output.plot.panels.diagrams import within_dots
 from scanner.output.plot.parts.data import select
 from scanner.output.plot.parts.sites import uniform_cells
 from scanner.output.plot.parts.style import mappables, notes_of
+from scanner.output.plot.saving import draw_figure
 from scanner_kernels.regimes import Regime
 
 RING, SHEET = {"sites": 12}, {"sites": [6, 4]}
@@ -128,6 +130,24 @@ def test_listed_values_give_a_row_on_one_scale_unless_that_hides_a_pattern():
     assert len({ax.images[0].get_clim() for ax in figure.axes[:3]}) == 1
     faint = lattice(SHEET, {"d": [0.01, 1]}, final_state=lambda x: x.d * x.i).sel(variable=["x"])
     assert [ax.images[0].get_clim() for ax in plot.figure(faint, dpi=40).axes] == [(0, 0.05), (0, 5)]
+
+
+def test_patterns_with_colorbars_of_their_own_have_room_for_those_and_for_their_offsets():
+    row = lattice(
+        SHEET, {"d": [1e-7, 1]}, regime=Regime.QUASIPERIODIC, period=0, final_state=lambda x: 0.08 + x.d * x.i
+    )
+    figure = draw_figure(row.sel(variable=["x"]), None, width="8.5cm", dpi=100)
+    assert faults_of(figure) == []
+    assert figure.axes[0].child_axes[0].yaxis.get_offset_text().get_text()
+    assert all(ax.get_title().endswith("\nquasiperiodic") for ax in figure.axes)
+
+
+@pytest.mark.parametrize("regime", [Regime.PERIODIC, Regime.DIVERGED])
+def test_a_graph_with_no_pattern_has_its_notes_and_letters_whole(regime):
+    figure = draw_figure(lattice(GRAPH, regime=regime, final_state=0.5), "pattern", dpi=100)
+    assert faults_of(figure) == []
+    [note], box = notes_of(figure.axes[0]), figure.axes[0].bbox
+    assert not note.get_clip_on() or all(box.contains(*at) for at in drawn_texts(figure)[note].corners())
 
 
 @pytest.mark.parametrize(
