@@ -74,7 +74,7 @@ def draw_lyapunov(dataset: xr.Dataset, ax: Axes) -> None:
 
 
 def draw_spectrum(dataset: xr.Dataset, ax: Axes, quantity: Quantity) -> None:
-    """Draw every exponent along one axis, or the second over a plane."""
+    """Draw every stored exponent along one axis, or the second over a plane."""
     name = quantity.name
     require(dataset, name)
     if "exponent" not in dataset.dims:
@@ -93,7 +93,10 @@ def draw_spectrum(dataset: xr.Dataset, ax: Axes, quantity: Quantity) -> None:
             if index < len(style.LINE_COLORS):
                 more = ", …" if index + 1 == len(style.LINE_COLORS) < len(indices) else ""
                 style.add_legend(ax, [Line2D([], [], color=colors[0], label=rf"$\lambda_{index + 1}${more}")])
+        drawn = len(ax.lines)
         plot_curves(ax, places, _finite(exponents), colors, np.ptp(exponent_range(exponents)))
+        for line in ax.lines[drawn:] if index >= len(style.LINE_COLORS) else ():
+            line.set_zorder(line.get_zorder() - 0.1)  # A crowd of lesser ones would bury the first.
         # The exponents are in order, so one mark stands for all that follow.
         symbol = rf"\lambda_{{{index + 1}}}" + r", \ldots" * int(index < indices[-1])
         mark_minus_infinity(ax, places, np.isneginf(exponents) & ~marked, colors, symbol)

@@ -48,6 +48,13 @@ def test_the_spectrum_has_a_curve_for_each_exponent():
     assert list(legend_of(plot.spectrum(result.isel(exponent=1)))) == [r"$\lambda_2$"]
 
 
+def test_a_long_spectrum_does_not_bury_its_first_exponents():
+    result = made_up("henon", {"a": [1, 2]}, tables=SPECTRUM, lyapunov=lambda d: d.a)
+    ax = plot.spectrum(result.isel(exponent=[0] * 9).assign_coords(exponent=range(9)), plt.subplots()[1])
+    first, *_, last = ax.lines[:9]
+    assert first.get_zorder() > last.get_zorder()
+
+
 def test_planes_of_the_second_exponent_and_the_dimension():
     axes = {"a": [1, 2], "b": [0, 1]}
     result = made_up("henon", axes, tables=SPECTRUM, lyapunov=lambda d: d.a - d.exponent, dimension=1.26)
