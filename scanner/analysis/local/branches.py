@@ -15,7 +15,7 @@ from scanner.analysis.local.branch_switching import (
     switch_branch,
 )
 from scanner.analysis.local.classification import Bifurcation
-from scanner.analysis.local.detection import CROSSING_ERROR, TestFunction, detect_bifurcations
+from scanner.analysis.local.detection import CROSSING_ERROR, TestFunction, detect_bifurcations, is_newborn
 from scanner.analysis.local.equations import Equations
 from scanner.analysis.local.family import ON_EDGE, SAME, Cycle, Family, other_sides
 from scanner.analysis.local.multipliers import neimark_sacker_test, real_multiplier_test
@@ -115,7 +115,10 @@ def trace_branches(
         if not (path := solution and follow(equations, solution, window)):
             diagram.lost.append(seed)
             continue
-        new = diagram.add(traced := mark(path))
+        traced = mark(path)
+        known = [*diagram.points, *traced.marks.values()]
+        traced.marks = {place: point for place, point in traced.marks.items() if not is_newborn(point, known)}
+        new = diagram.add(traced)
         for place, point in traced.marks.items():
             if point.kind == "border_collision":
                 for cycle in continue_across_border(point.cycle, equations):
