@@ -5,8 +5,9 @@ those. That takes as long as importing xarray does. The setting is global, so on
 """
 
 import importlib.util
-import re
 import sys
+
+from scanner.jax_release import release_of
 
 LAST_EAGER_XARRAY = 2026, 9
 """Later releases wait until Dask is in `sys.modules`, and would take the mark that hides it for Dask."""
@@ -18,7 +19,7 @@ def hide_dask() -> None:
         return
     from importlib.metadata import version
 
-    if tuple(map(int, re.findall(r"\d+", version("xarray"))[:2])) <= LAST_EAGER_XARRAY:
+    if release_of(version("xarray")) <= LAST_EAGER_XARRAY:
         sys.modules["dask"] = None  # type: ignore[assignment]
 
 

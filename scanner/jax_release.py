@@ -11,10 +11,15 @@ NEWEST_TESTED = (0, 12)
 """Raise it once the tests pass on a later release."""
 
 
+def release_of(version: str) -> tuple[int, ...]:
+    """The first two numbers of a package's version."""
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
+
+
 def untested_jax() -> str | None:
     """What to tell the user if a JAX newer than `NEWEST_TESTED` has been imported, and otherwise None."""
     version = getattr(sys.modules.get("jax"), "__version__", "0")
-    if tuple(map(int, re.findall(r"\d+", version)[:2])) <= NEWEST_TESTED:
+    if release_of(version) <= NEWEST_TESTED:
         return None
     major, minor = NEWEST_TESTED
     return (

@@ -141,7 +141,7 @@ class GlobalPoint(Crossing):
 Point: TypeAlias = LocalPoint | GlobalPoint
 P = TypeVar("P", bound=Point)
 
-MOST_IDLE_POINTS = 21
+MOST_UNSTABLE_TURING_POINTS = 21
 """Tables and figures show at most so many Turing points of states that are already unstable."""
 
 
@@ -323,7 +323,7 @@ def empty_analysis() -> Analysis:
 def shown_points(points: list[P]) -> list[P]:
     """All the points, unless those that change no stability are a crowd. A lattice has one for each mode."""
     kept = [point for point in points if "eigenvalue" not in point or point.get("stable")]
-    return kept if len(points) - len(kept) > MOST_IDLE_POINTS else points
+    return kept if len(points) - len(kept) > MOST_UNSTABLE_TURING_POINTS else points
 
 
 def load_analysis(attrs: Mapping[str, str]) -> Analysis:

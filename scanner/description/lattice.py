@@ -7,6 +7,7 @@ import numpy as np
 from scanner.description.scan import Scan
 from scanner.errors import InputError
 from scanner.limits import MAX_FRAME_VALUES, MAX_TANGENTS
+from scanner.models.space import IndexedSpace
 from scanner.models.tracing import trace
 from scanner_kernels.lattice.operators import COUPLINGS
 
@@ -42,11 +43,16 @@ def check_lattice(scan: Scan) -> None:
             "laplacian, neighbours or site_mean.",
             stacklevel=1,
         )
-    # A formula may be undefined in a few cells. If it is so at both ends of the grid, the site is the cause.
+    if scan.axes:  # A single orbit with no start is refused.
+        _warn_of_undefined_start(scan, scan.space)
+
+
+def _warn_of_undefined_start(scan: Scan, space: IndexedSpace) -> None:
+    """A formula may be undefined in a few cells. If it is at both ends of the grid, the site is the cause."""
     undefined = ~np.isfinite(scan.inputs(np.array([0, scan.cells - 1]))[1]).any(axis=1)
-    if scan.axes and undefined.any():  # A single orbit is refused.
-        *site, variable = np.unravel_index(undefined.argmax(), (*scan.space.geometry.shape, len(scan.start)))
-        place = ", ".join(f"{name} = {k}" for name, k in zip(scan.space.index, site, strict=True))
+    if undefined.any():
+        *site, variable = np.unravel_index(undefined.argmax(), (*space.geometry.shape, len(scan.start)))
+        place = ", ".join(f"{name} = {k}" for name, k in zip(space.index, site, strict=True))
         warnings.warn(
             f"[start] {scan.model.variables[variable]} is not a finite number at {place}, so orbits count "
             "as diverged. An index counts from 0.",

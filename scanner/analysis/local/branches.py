@@ -15,7 +15,12 @@ from scanner.analysis.local.branch_switching import (
     switch_branch,
 )
 from scanner.analysis.local.classification import Bifurcation
-from scanner.analysis.local.detection import CROSSING_ERROR, TestFunction, detect_bifurcations, is_newborn
+from scanner.analysis.local.detection import (
+    CROSSING_ERROR,
+    TestFunction,
+    detect_bifurcations,
+    is_beside_branch_point,
+)
 from scanner.analysis.local.equations import Equations
 from scanner.analysis.local.family import ON_EDGE, SAME, Cycle, Family, other_sides
 from scanner.analysis.local.multipliers import neimark_sacker_test, real_multiplier_test
@@ -117,7 +122,9 @@ def trace_branches(
             continue
         traced = mark(path)
         known = [*diagram.points, *traced.marks.values()]
-        traced.marks = {place: point for place, point in traced.marks.items() if not is_newborn(point, known)}
+        traced.marks = {
+            place: point for place, point in traced.marks.items() if not is_beside_branch_point(point, known)
+        }
         new = diagram.add(traced)
         for place, point in traced.marks.items():
             if point.kind == "border_collision":

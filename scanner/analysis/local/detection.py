@@ -32,7 +32,7 @@ SINGULAR = 1e-7
 """At a located fold, the least singular value of A − 1 is below this."""
 NO_PUSH = 1e-3
 """With less than this share of ∂F/∂t in the critical direction, a point among weak multipliers is no fold."""
-NEWBORN = 1e-2
+SMALL_AMPLITUDE = 1e-2
 """In chart coordinates. The multiplier of a smaller pattern's amplitude can be within `CRITICAL` of 1."""
 LASTING = 4
 """A multiplier that is critical at so many nodes in a row stays so, as those of an elliptic point do."""
@@ -92,14 +92,14 @@ def _is_shrinking(cycle: Cycle) -> bool:
     return near > 0 and cycle.separation < (SWITCHING_DISTANCE if near == 1 else NEARLY_ONE**0.5)
 
 
-def is_newborn(point: Bifurcation, known: Iterable[Bifurcation]) -> bool:
+def is_beside_branch_point(point: Bifurcation, known: Iterable[Bifurcation]) -> bool:
     """Whether it is a pattern so near a known branch point that its amplitude and phase are both neutral.
 
     Rounding then moves it off its line of symmetry, where it can pass for a fold.
     """
     if point.branching or np.sum(np.abs(point.cycle.multipliers - 1) < CRITICAL) < 2:
         return False
-    return any(each.branching and point.cycle.coincides(each.cycle, NEWBORN) for each in known)
+    return any(each.branching and point.cycle.coincides(each.cycle, SMALL_AMPLITUDE) for each in known)
 
 
 def _is_spurious(point: Bifurcation, path: Path, place: float, weak: bool) -> bool:
